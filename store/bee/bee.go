@@ -1,0 +1,98 @@
+// Package bee is a store on Swarm, reached through the HTTP API of a Bee node.
+//
+// Reading needs only GET /chunks, so a public gateway serves too. Writing needs
+// a postage batch that the node owns. Every upload is pushed to the network
+// before it is acknowledged.
+//
+// The store is not a [store.Prober]: a node can tell cheaply only what is on
+// its own disk, which says nothing about the network.
+package bee
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/propolis-store/propolis/chunk"
+)
+
+// Errors about postage. Put and Fit wrap them with what to do next.
+var (
+	// ErrNoBatch says that the batch identifier is absent or malformed.
+	ErrNoBatch = errors.New("no postage batch")
+	// ErrBatchFull says that a bucket of the batch has no room for a chunk.
+	ErrBatchFull = errors.New("postage batch is full")
+	// ErrBatchUnknown says that the node does not own the batch.
+	ErrBatchUnknown = errors.New("postage batch is unknown to the node")
+	// ErrBatchUnusable says that the batch is too new or has expired.
+	ErrBatchUnusable = errors.New("postage batch is not usable")
+)
+
+// Options configure a [Store]. The zero value is enough for reading.
+type Options struct {
+	// Batch identifies the postage batch that pays for uploads, in 64
+	// hexadecimal digits.
+	Batch string
+	// Timeout bounds each request, its reply included. The default is 30 seconds.
+	Timeout time.Duration
+	// Transport carries the requests. The default keeps connections open and
+	// honours the usual proxy variables.
+	Transport http.RoundTripper
+}
+
+// A Store reads and writes chunks through one node, with one postage batch.
+type Store struct {
+	node    *node
+	ledgers *ledgers
+	batch   string // lower-case hexadecimal, or empty
+}
+
+// Open returns a store on the node at url, such as http://localhost:1633. It
+// does no I/O. A user name and password in url are sent as basic
+// authentication, and appear in no message.
+func Open(url string, opts Options) (*Store, error) {
+	if opts.Timeout < 0 {
+		return nil, fmt.Errorf("the timeout for a Bee node cannot be negative, as %v is", opts.Timeout)
+	}
+	n, err := newNode(url, cmp.Or(opts.Timeout, 30*time.Second), opts.Transport)
+	if err != nil {
+		return nil, err
+	}
+	return (&Store{node: n, ledgers: new(ledgers)}).WithBatch(opts.Batch)
+}
+
+// WithBatch returns a store that pays with another batch, or only reads if id
+// is empty. It shares the connections and limits of s, is cheap enough to make
+// for each request, and need not be closed.
+func (s *Store) WithBatch(id string) (*Store, error) {
+	view := &Store{node: s.node, ledgers: s.ledgers}
+	if id != "" {
+		parsed, err := chunk.ParseAddress(id)
+		if err != nil {
+			return nil, fmt.Errorf("%w: its identifier must be 64 hexadecimal digits, as GET /stamps lists them", ErrNoBatch)
+		}
+		view.batch = parsed.String()
+	}
+	return view, nil
+}
+
+// String returns the node's URL, without credentials.
+func (s *Store) String() string { return s.node.base }
+
+// Overlay implements [store.Node]. Gateways do not offer an address.
+func (s *Store) Overlay(ctx context.Context) (addr chunk.Address, ok bool) {
+	addr = s.node.addresses.get(ctx, s.node, "/addresses").Overlay
+	return addr, addr != chunk.Address{}
+}
+
+// Flush implements [store.Store]. Put leaves nothing waiting.
+func (s *Store) Flush(context.Context) error { return nil }
+
+// Close closes idle connections. The store remains usable.
+func (s *Store) Close() error {
+	s.node.client.CloseIdleConnections()
+	return nil
+}

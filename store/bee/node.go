@@ -1,0 +1,218 @@
+package bee
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/propolis-store/propolis/chunk"
+)
+
+const (
+	// maxRequests bounds the uploads in flight, and apart from them the reads.
+	// It is the number of pushes that a node runs at once.
+	maxRequests = 128
+	// maxDocumentSize bounds a reply that describes the node or a batch. The
+	// largest is the list of buckets, at under 3 MiB.
+	maxDocumentSize = 8 << 20
+	// maxNoticeSize bounds a reply that holds a reference or an error.
+	maxNoticeSize = 4 << 10
+)
+
+var (
+	errStalled = errors.New("no complete reply in time")
+	errTooLong = errors.New("the reply is too long")
+)
+
+// A node makes requests of one Bee node.
+type node struct {
+	base        string // holds no secret
+	credentials *url.Userinfo
+	client      *http.Client
+	timeout     time.Duration
+	reads       *semaphore.Weighted
+	uploads     *semaphore.Weighted
+
+	addresses hint[struct{ Overlay chunk.Address }]
+	topology  hint[struct{ Connected int }]
+}
+
+func newNode(rawURL string, timeout time.Duration, transport http.RoundTripper) (*node, error) {
+	u, err := parseURL(rawURL)
+	if err != nil {
+		return nil, err
+	}
+	if transport == nil {
+		transport = &http.Transport{
+			Proxy:               http.ProxyFromEnvironment,
+			ForceAttemptHTTP2:   true,
+			MaxIdleConnsPerHost: 2 * maxRequests,
+			IdleConnTimeout:     20 * time.Second, // before the node's own 30
+			// These end the attempts to connect that a request leaves behind.
+			DialContext:         (&net.Dialer{Timeout: timeout}).DialContext,
+			TLSHandshakeTimeout: timeout,
+		}
+	}
+	return &node{
+		base:        u.Scheme + "://" + u.Host + strings.TrimRight(u.EscapedPath(), "/"),
+		credentials: u.User,
+		client:      &http.Client{Transport: transport, CheckRedirect: followReads},
+		timeout:     timeout,
+		reads:       semaphore.NewWeighted(maxRequests),
+		uploads:     semaphore.NewWeighted(maxRequests),
+	}, nil
+}
+
+// parseURL never quotes its input, which may hold a password.
+func parseURL(raw string) (*url.URL, error) {
+	raw = strings.TrimSpace(raw)
+	if !strings.Contains(raw, "://") {
+		raw = "http://" + raw
+	}
+	u, err := url.Parse(raw)
+	// An @ in the path is the end of a password that holds a bare slash.
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" ||
+		strings.ContainsAny(raw, "?#") || strings.Contains(u.Path, "@") {
+		return nil, errors.New("a Bee node's URL has the form http[s]://[user:password@]host[:port][/path], " +
+			"such as http://localhost:1633, with any / ? # in the password percent-encoded")
+	}
+	return u, nil
+}
+
+// followReads keeps a redirect from turning an upload into a GET, or taking the
+// batch to another host.
+func followReads(_ *http.Request, via []*http.Request) error {
+	if via[0].Method != http.MethodGet || len(via) > 5 {
+		return http.ErrUseLastResponse
+	}
+	return nil
+}
+
+// A request is a GET, or a POST if it has a body.
+type request struct {
+	route    string
+	header   http.Header
+	body     []byte
+	maxReply int64
+}
+
+// A reply is the answer to a request that succeeded.
+type reply struct {
+	body        []byte
+	contentType string
+}
+
+// send makes one attempt at req. A status outside 2xx is a *statusError.
+func (n *node) send(ctx context.Context, req request) (reply, error) {
+	method, slots := http.MethodGet, n.reads
+	if req.body != nil {
+		method, slots = http.MethodPost, n.uploads
+	}
+	if err := slots.Acquire(ctx, 1); err != nil {
+		return reply{}, err
+	}
+	defer slots.Release(1)
+
+	attempt, cancel := context.WithTimeout(ctx, n.timeout)
+	defer cancel()
+	r, err := n.exchange(attempt, method, req)
+	switch {
+	case err == nil:
+		return r, nil
+	case ctx.Err() != nil:
+		return r, ctx.Err()
+	case attempt.Err() != nil:
+		return r, fmt.Errorf("%w (%v)", errStalled, n.timeout)
+	}
+	return r, err
+}
+
+func (n *node) exchange(ctx context.Context, method string, req request) (reply, error) {
+	out, err := http.NewRequestWithContext(ctx, method, n.base+req.route, bytes.NewReader(req.body))
+	if err != nil {
+		return reply{}, err
+	}
+	maps.Copy(out.Header, req.header)
+	if n.credentials != nil {
+		password, _ := n.credentials.Password()
+		out.SetBasicAuth(n.credentials.Username(), password)
+	}
+	resp, err := n.client.Do(out)
+	if err != nil {
+		// The outer *url.Error only repeats the URL.
+		return reply{}, &linkError{cmp.Or(errors.Unwrap(err), err)}
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode >= http.StatusMultipleChoices {
+		return reply{}, newStatusError(resp)
+	}
+	body, err := io.ReadAll(io.LimitReader(resp.Body, req.maxReply+1))
+	if err != nil {
+		return reply{}, &linkError{err}
+	}
+	r := reply{body, resp.Header.Get("Content-Type")}
+	if int64(len(body)) > req.maxReply {
+		return r, errTooLong
+	}
+	return r, nil
+}
+
+// A linkError is a failure to reach the node or to hear it out.
+type linkError struct{ cause error }
+
+func (e *linkError) Error() string { return "the connection failed: " + e.cause.Error() }
+func (e *linkError) Unwrap() error { return e.cause }
+
+// A statusError is a refusal by the node, or by a proxy in front of it.
+type statusError struct {
+	code       int
+	message    string // from Bee's error document, if the reply is one
+	retryAfter time.Duration
+}
+
+func newStatusError(resp *http.Response) *statusError {
+	// The status stands alone if the rest cannot be read.
+	var doc struct{ Message string }
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxNoticeSize))
+	_ = json.Unmarshal(body, &doc)
+	seconds, _ := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16)
+	return &statusError{resp.StatusCode, doc.Message, time.Duration(seconds) * time.Second}
+}
+
+func (e *statusError) Error() string {
+	text := strings.TrimSpace(fmt.Sprintf("the node answered %d %s", e.code, http.StatusText(e.code)))
+	if e.message != "" {
+		text += fmt.Sprintf(" (%.200q)", e.message)
+	}
+	switch {
+	case e.code < http.StatusBadRequest:
+		text += "; use the URL that it redirects to"
+	case e.code == http.StatusUnauthorized:
+		text += "; put the right user:password@ in its URL"
+	case e.code == http.StatusServiceUnavailable:
+		text += "; it may still be starting or syncing"
+	}
+	return text
+}
+
+// statusOf returns the status and message of a refusal, or zeros for any other
+// outcome.
+func statusOf(err error) (code int, message string) {
+	if e, ok := errors.AsType[*statusError](err); ok {
+		return e.code, e.message
+	}
+	return 0, ""
+}
