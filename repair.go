@@ -1,0 +1,129 @@
+package propolis
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/propolis-store/propolis/internal/audit"
+	"github.com/propolis-store/propolis/internal/place"
+	"github.com/propolis-store/propolis/internal/read"
+	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/write"
+	"github.com/propolis-store/propolis/store"
+)
+
+// Repair rebuilds and writes back the chunks of the file at ref that are missing
+// or corrupt, and on a set of stores restores the promise of [WithSurvive]. It
+// mends all that it can even if a part is lost, leaves the share of a member
+// that is down for later, and can be stopped at any point. A store's own index
+// is mended through [store.Indexer].
+//
+// The report is that of a [Check] after the repair, with Written set. That of a
+// dry run is of the file as it is.
+func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) (Report, error) {
+	o, err := newOptions(opts)
+	if err != nil {
+		return Report{}, err
+	}
+	check := o.audit(ctx, st, ref)
+	promised := o.promise(len(check.Members))
+	// A promise made for more stores is kept as far as these allow.
+	goal := place.Goal{Members: len(check.Members), Survive: min(promised, len(check.Members)-1)}
+	if err := goal.Validate(); err != nil {
+		return Report{}, fmt.Errorf("%w: %w", ErrOption, err)
+	}
+	mend := check
+	mend.Action = audit.Mend(goal.Survive, o.dryRun)
+	if o.original != nil {
+		if mend.Original, err = o.matchOriginal(ctx, st, ref); err != nil {
+			return Report{}, err
+		}
+	}
+
+	var written int64
+	for {
+		before, err := runAudit(ctx, mend, promised)
+		if err != nil || o.dryRun {
+			return before, err
+		}
+		if written += before.Written; before.Written == 0 && mend.Original == nil {
+			before.Written = written
+			return before, nil
+		}
+		if err := o.finish(ctx, st); err != nil {
+			return Report{}, err
+		}
+		after, err := runAudit(ctx, check, promised)
+		// A chunk that was rebuilt for one group can bring back another that
+		// shares it, which then needs its own mending.
+		if err == nil && after.Status != Healthy && after.LostBytes < before.LostBytes {
+			continue
+		}
+		after.Written = written
+		for m := range after.Stores {
+			if after.Stores[m].Error == "" && after.Status != Healthy {
+				after.Stores[m].Error = before.Stores[m].Error
+			}
+		}
+		return after, err
+	}
+}
+
+var errNotTheOriginal = errors.New("the file given as the original has other content than the stored one; nothing was written")
+
+// matchOriginal makes sure that the original is the content of the file at ref.
+func (o *options) matchOriginal(ctx context.Context, st store.Store, ref Reference) (*audit.Original, error) {
+	original := &audit.Original{Content: o.original}
+	r, err := Open(ctx, st, ref, WithTimeout(o.timeout))
+	levels := []tree.Level{tree.Level(o.level), 1, 2, 3, 4, 0}
+	switch {
+	case err == nil:
+		defer r.Close()
+		if r.Size() != o.original.Size() {
+			return nil, errNotTheOriginal
+		}
+		if ref.encrypted {
+			return original, r.compare(o.original)
+		}
+		levels = []tree.Level{r.file.Root.Level}
+	case !errors.Is(err, ErrNotFound):
+		return nil, err
+	case ref.encrypted:
+		return nil, fmt.Errorf("%w, and the original cannot restore the root of an encrypted file: put it again", err)
+	}
+	for i, level := range levels {
+		if i > 0 && level == levels[0] {
+			continue
+		}
+		root, err := write.Hash(ctx, io.NewSectionReader(o.original, 0, o.original.Size()), level, o.workers)
+		if err != nil {
+			return nil, err
+		}
+		if root.Address == ref.address {
+			original.Root = root.Data
+			return original, nil
+		}
+	}
+	return nil, errNotTheOriginal
+}
+
+// compare checks what survives of the file against content of the same size.
+func (r *Reader) compare(content io.ReaderAt) error {
+	buffer := make([]byte, r.file.GroupSize())
+	return r.file.Scan(r.ctx, 0, r.Size(), func(p *read.Piece) error {
+		expected := read.Piece{Offset: p.Offset, Data: buffer[:len(p.Data)]}
+		if n, err := content.ReadAt(expected.Data, p.Offset); n < len(expected.Data) {
+			return fmt.Errorf("read the original: %w", err)
+		}
+		for _, h := range p.Holes {
+			clear(expected.Within(h.Offset, h.Length))
+		}
+		if !bytes.Equal(p.Data, expected.Data) {
+			return errNotTheOriginal
+		}
+		return nil
+	})
+}

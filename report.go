@@ -1,0 +1,121 @@
+package propolis
+
+import "github.com/propolis-store/propolis/internal/audit"
+
+// A Status sums up a file's health. A greater one is worse.
+type Status uint8
+
+// The states that a file can be in.
+const (
+	// Healthy: every chunk is there and good, and any promise is kept.
+	Healthy Status = iota
+	// Damaged: the file can be read whole, but with less to spare than it had.
+	Damaged
+	// Unknown: a store could not be asked, and the verdict depends on it.
+	Unknown
+	// Lost: some bytes are beyond recovery.
+	Lost
+)
+
+var statusNames = enum{"status", []string{"healthy", "damaged", "unknown", "lost"}}
+
+// String returns the status in lower case.
+func (s Status) String() string { return statusNames.name(uint8(s)) }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (s Status) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (s *Status) UnmarshalText(text []byte) error {
+	i, err := statusNames.parse(string(text))
+	*s = Status(i)
+	return err
+}
+
+// MaxLostRanges is the most ranges that a [Report] lists.
+const MaxLostRanges = audit.MaxRanges
+
+// A Report is the health of a file.
+type Report struct {
+	Status Status `json:"status"`
+	// Size is -1 if the root could not be read.
+	Size  int64 `json:"size"`
+	Level Level `json:"level"`
+	// Quick says that most chunks were only asked for, not read.
+	Quick bool `json:"quick"`
+
+	// Chunks counts the distinct chunks that were looked for: data, parities,
+	// parents and replicas. Beyond the first 1 GiB or so, one that several
+	// groups share may count once for each.
+	Chunks int64 `json:"chunks"`
+	// Missing counts those that no store has, and Corrupt those of which some
+	// store has a bad copy.
+	Missing int64 `json:"missing"`
+	Corrupt int64 `json:"corrupt"`
+	// Unreachable counts those that were not found while a store could not be
+	// asked. They may well exist.
+	Unreachable int64 `json:"unreachable"`
+
+	// Margin is how many more chunks, whichever they are, the weakest group can
+	// lose. It is negative if a group cannot be decoded. For a file of one
+	// chunk, that group is the chunk and its replicas.
+	Margin int `json:"margin"`
+	// RootCopies counts the good ones among the root and its replicas.
+	RootCopies int `json:"root_copies"`
+	// Risk is the chance of losing some of the file if, from here on, chunks are
+	// lost independently at the level's assumed rate.
+	Risk float64 `json:"risk"`
+
+	// Lost lists the first [MaxLostRanges] ranges that are beyond recovery, and
+	// LostBytes counts the bytes of all of them.
+	Lost      []Range `json:"lost,omitempty"`
+	LostBytes int64   `json:"lost_bytes"`
+
+	// Survives is how many more of the stores, whichever they are, the file can
+	// lose, going by where its chunks are. Fewer than Promised is damage.
+	Survives int `json:"survives"`
+	Promised int `json:"promised"`
+	// Stores has an entry for each member of a set, or one for any other store.
+	Stores []StoreReport `json:"stores"`
+
+	// Written counts the chunks that [Repair] or [Copy] wrote, or that a dry run
+	// would have.
+	Written int64 `json:"written"`
+}
+
+// A StoreReport is one store's part in a [Report].
+type StoreReport struct {
+	// Name is empty for a store that is no member of a set.
+	Name    string `json:"name"`
+	Good    int64  `json:"good"`
+	Corrupt int64  `json:"corrupt"`
+	// Error says why the store could not be asked or written to, for some of the
+	// chunks or for all.
+	Error string `json:"error,omitempty"`
+}
+
+// A ShardState is what became of one chunk. Its value is a letter, so that a
+// group's states print as a word.
+type ShardState byte
+
+// The states of a chunk, as [Report] counts them.
+const (
+	ShardGood        ShardState = 'g'
+	ShardMissing     ShardState = 'm'
+	ShardCorrupt     ShardState = 'c'
+	ShardUnreachable ShardState = 'u'
+)
+
+// A GroupReport is the health of one group. The root and its replicas count as
+// a group with Height 0 and one data shard.
+type GroupReport struct {
+	// Range is the bytes under the group where it first occurs.
+	Range
+	// Height is 1 for a group of leaves, and one more for each step up.
+	Height int
+	// Shards has the states of the Data data shards and then of the parities.
+	Data   int
+	Shards []ShardState
+	// Margin is as in [Report].
+	Margin int
+}
