@@ -7,7 +7,7 @@
 // one.
 package keccak
 
-//go:generate go run -C _asm . -out ../sum_amd64.s
+//go:generate go run -C _asm . -out ../sum_amd64.s -arm64 ../sum_arm64.s
 
 const (
 	// Size is the length of a digest in bytes.

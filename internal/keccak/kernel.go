@@ -93,9 +93,10 @@ func (k kernel) sumEach(dst, src []byte, size int) {
 
 // A padding turns the maxMessage bytes at the start of a message into the first
 // words of its state: word i is ANDed with keep[i], then ORed with pad[i].
+// The last two words of pad are words 8 and 16 of the state, whose others are zero.
 type padding struct {
 	keep [maxMessage / 8]uint64
-	pad  [maxMessage/8 + 1]uint64
+	pad  [maxMessage/8 + 2]uint64
 }
 
 // paddings holds the padding for each size of message.
@@ -106,6 +107,7 @@ var paddings = func() (table [maxMessage + 1]padding) {
 			p.keep[i] = 1<<(8*max(size-8*i, 0)) - 1
 		}
 		p.pad[size/8] = 1 << (size % 8 * 8)
+		p.pad[len(p.pad)-1] = 1 << 63
 	}
 	return table
 }()

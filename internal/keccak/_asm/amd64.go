@@ -18,7 +18,7 @@ type frame struct {
 
 // newFrame starts a function and loads its arguments.
 func newFrame(name string, lanes int) frame {
-	build.TEXT(name, attr.Attribute(0), "func(dst, src *byte, size, groups int, keep *[8]uint64, pad *[9]uint64)")
+	build.TEXT(name, attr.Attribute(0), "func(dst, src *byte, size, groups int, keep *[8]uint64, pad *[10]uint64)")
 	arg := func(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
 	return frame{
 		lanes: lanes,

@@ -103,8 +103,7 @@ func (k avx2) absorb(state operand.Mem, messages []operand.Mem) {
 	}
 	build.VPBROADCASTQ(word(k.pad, messageWords), k.temp)
 	put(messageWords, k.temp)
-	build.VPCMPEQQ(k.temp, k.temp, k.temp)
-	build.VPSLLQ(operand.U8(63), k.temp, k.temp)
+	build.VPBROADCASTQ(word(k.pad, messageWords+1), k.temp)
 	put(closingWord, k.temp)
 }
 
