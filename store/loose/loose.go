@@ -1,0 +1,181 @@
+// Package loose is a store with one file for each chunk, in one directory,
+// named by its address in lower-case hexadecimal. That is the layout which
+// "bee split chunks" writes, and any such folder opens as it is.
+//
+// It is easy to look into and slow to write. For keeping files, use store/pack.
+package loose
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/store"
+)
+
+// labelName is the one file that is no chunk. Only a member of a set has it.
+const labelName = ".label"
+
+// A Store is a directory of chunks. Several processes may share it.
+type Store struct {
+	dir     string
+	written atomic.Bool
+}
+
+// Open returns the store in dir. If there is no such directory, the store is
+// empty and the first write creates it.
+func Open(dir string) (*Store, error) {
+	switch info, err := os.Stat(dir); {
+	case err == nil && !info.IsDir():
+		return nil, fmt.Errorf("%s is not a directory", dir)
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return nil, err
+	}
+	return &Store{dir: dir}, nil
+}
+
+func (s *Store) path(addr chunk.Address) string { return filepath.Join(s.dir, addr.String()) }
+
+// Get implements [store.Getter].
+func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
+	const batch, room = 16, chunk.MaxSingleOwnerSize + 1
+	buffer := make([]byte, min(batch, len(addrs))*room)
+	answers := make([]store.Answer, 0, batch)
+	for i, addr := range addrs {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		data, err := s.readChunk(addr, buffer[len(answers)*room:][:room])
+		if answers = append(answers, store.Answer{Index: i, Data: data, Err: err}); len(answers) == batch || i == len(addrs)-1 {
+			receive(answers)
+			answers = answers[:0]
+		}
+	}
+	return ctx.Err()
+}
+
+// readChunk reads into a buffer that is longer than any chunk.
+func (s *Store) readChunk(addr chunk.Address, buffer []byte) ([]byte, error) {
+	data, err := readFile(s.path(addr), buffer)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, store.ErrNotFound
+	case errors.Is(err, syscall.EIO):
+		return nil, fmt.Errorf("%w: %w", store.ErrCorrupt, err)
+	case err != nil:
+		return nil, err
+	case len(data) < chunk.SpanSize || len(data) > chunk.MaxSingleOwnerSize:
+		return nil, store.ErrCorrupt
+	}
+	return data, nil
+}
+
+// readFile returns as much of a file as buffer holds.
+func readFile(path string, buffer []byte) ([]byte, error) {
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe must not hang the open
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	n, err := io.ReadFull(f, buffer)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = nil
+	}
+	return buffer[:n], err
+}
+
+// Has implements [store.Prober].
+func (s *Store) Has(ctx context.Context, addrs []chunk.Address) ([]bool, error) {
+	held := make([]bool, len(addrs))
+	for i, addr := range addrs {
+		_, err := os.Stat(s.path(addr))
+		if held[i] = err == nil; err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+	}
+	return held, ctx.Err()
+}
+
+// Put implements [store.Store]. A chunk's bytes are on the disk before its name
+// is, so whoever finds the name can rely on them.
+func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
+	for _, c := range chunks {
+		if len(c.Data) < chunk.SpanSize || len(c.Data) > chunk.MaxSingleOwnerSize {
+			return fmt.Errorf("put %s: %w: %d bytes", c.Address, chunk.ErrInvalid, len(c.Data))
+		}
+	}
+	if err := ctx.Err(); err != nil || len(chunks) == 0 {
+		return err
+	}
+	if err := atomicfile.MkdirAll(s.dir, 0o700); err != nil {
+		return err
+	}
+	s.written.Store(true)
+
+	writers, running := errgroup.WithContext(ctx)
+	writers.SetLimit(16) // file systems commit concurrent syncs together
+	for _, c := range chunks {
+		writers.Go(func() error {
+			if err := running.Err(); err != nil {
+				return err
+			}
+			held, err := s.readChunk(c.Address, make([]byte, chunk.MaxSingleOwnerSize+1))
+			if err == nil && sameChunk(held, c) {
+				return nil
+			}
+			return atomicfile.Write(s.path(c.Address), c.Data, 0o644)
+		})
+	}
+	return writers.Wait()
+}
+
+// sameChunk reports whether held is c, but perhaps for its padding.
+func sameChunk(held []byte, c chunk.Chunk) bool {
+	if bytes.Equal(held, c.Data) {
+		return true
+	}
+	return bytes.Equal(bytes.TrimRight(held, "\x00"), bytes.TrimRight(c.Data, "\x00")) &&
+		chunk.Chunk{Address: c.Address, Data: held}.Valid()
+}
+
+// Flush implements [store.Store].
+func (s *Store) Flush(context.Context) error {
+	if !s.written.Load() {
+		return nil
+	}
+	return atomicfile.SyncDir(s.dir)
+}
+
+// Label implements [store.Labeler].
+func (s *Store) Label(context.Context) ([]byte, error) {
+	label, err := readFile(filepath.Join(s.dir, labelName), make([]byte, store.MaxLabelSize))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return label, err
+}
+
+// SetLabel implements [store.Labeler].
+func (s *Store) SetLabel(_ context.Context, label []byte) error {
+	if len(label) > store.MaxLabelSize {
+		return fmt.Errorf("a label has at most %d bytes, not %d", store.MaxLabelSize, len(label))
+	}
+	if err := atomicfile.MkdirAll(s.dir, 0o700); err != nil {
+		return err
+	}
+	if err := atomicfile.Write(filepath.Join(s.dir, labelName), label, 0o644); err != nil {
+		return err
+	}
+	return atomicfile.SyncDir(s.dir)
+}
