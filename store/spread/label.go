@@ -1,0 +1,83 @@
+package spread
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/propolis-store/propolis/store"
+)
+
+const (
+	labelVersion = 1
+	// maxNameSize lets the names of a full set fit a label, however they escape.
+	maxNameSize = 600
+)
+
+// A label is what a member knows of its set. It is stored as JSON.
+type label struct {
+	Version int    `json:"version"`
+	Set     string `json:"set"`
+	// Generation counts the changes of membership, and the greatest one stands.
+	// It is 0 while the set is being formed: some members may have no label yet.
+	Generation int `json:"generation"`
+	// Self is the ID of the member that holds this label.
+	Self    int    `json:"self"`
+	Members []slot `json:"members"`
+}
+
+// A slot is a place in the set. Its ID is never used again.
+type slot struct {
+	ID int `json:"id"`
+	// Name is what the member was last called. It serves for messages, and to
+	// recognise a member that has no label.
+	Name string `json:"name"`
+}
+
+var errLabelDamaged = errors.New("its label is damaged")
+
+// newLabel returns the label of a set that is yet to be formed. It follows from
+// the names, so that processes which form the set at once agree.
+func newLabel(members []*member) label {
+	l := label{Version: labelVersion}
+	id := sha256.New()
+	for i, m := range members {
+		fmt.Fprintf(id, "%q", m.Name)
+		l.Members = append(l.Members, slot{ID: i, Name: m.Name})
+	}
+	l.Set = hex.EncodeToString(id.Sum(nil)[:16])
+	return l
+}
+
+func parseLabel(data []byte) (*label, error) {
+	var l label
+	var header struct{ Version int }
+	if json.Unmarshal(data, &header) == nil && header.Version > labelVersion {
+		return nil, fmt.Errorf("its label has version %d, which needs a newer Propolis", header.Version)
+	}
+	const maxGeneration = 1 << 24
+	if json.Unmarshal(data, &l) != nil || l.Version != labelVersion || l.Set == "" ||
+		l.Generation < 0 || l.Generation > maxGeneration || len(l.Members) > store.MaxMembers || l.index(l.Self) < 0 {
+		return nil, errLabelDamaged
+	}
+	for i, s := range l.Members {
+		if l.index(s.ID) != i || len(s.Name) > maxNameSize {
+			return nil, errLabelDamaged
+		}
+	}
+	return &l, nil
+}
+
+func (l *label) index(id int) int {
+	return slices.IndexFunc(l.Members, func(s slot) bool { return s.ID == id })
+}
+
+// encodeFor returns the label as the member in a slot stores it.
+func (l label) encodeFor(id int) ([]byte, error) {
+	l.Self = id
+	data, err := json.Marshal(l)
+	return append(data, '\n'), err
+}

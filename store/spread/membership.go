@@ -1,0 +1,129 @@
+package spread
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/propolis-store/propolis/store"
+)
+
+// form labels the members of a new set, if all are up. Only once every member
+// has a label of generation 0 does any get generation 1, so a crash in between
+// leaves a set that is still new and not one with a member missing.
+func (s *Store) form(ctx context.Context) error {
+	r, err := s.current(ctx)
+	if err != nil || r.label.Generation > 0 {
+		return err
+	}
+	return s.change(ctx, func(r *roster) error {
+		if r.label.Generation > 0 || r.gap() != nil {
+			return nil
+		}
+		if err := relabel(ctx, r.label.Set, 0, r.seats); err != nil {
+			return err
+		}
+		return relabel(ctx, r.label.Set, 1, r.seats)
+	})
+}
+
+// Adopt takes on a store that was given to [New] and is down for want of the
+// set's label. It takes the place of the member that had its name, or else of
+// one that was not named; if there is neither, the set grows. A repair of each
+// file then fills it. Adopting a member that is up changes nothing.
+func (s *Store) Adopt(ctx context.Context, name string) error {
+	return s.change(ctx, func(r *roster) error {
+		i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member != nil && s.Name == name })
+		switch {
+		case i < 0:
+			return fmt.Errorf("adopt %s: it is not among the stores that were named", name)
+		case r.seats[i].down == nil:
+			return nil
+		case !errors.Is(r.seats[i].down, ErrStranger):
+			return fmt.Errorf("adopt %s: %w", name, r.seats[i].down)
+		}
+		seats := slices.Clone(r.seats[:len(r.label.Members)])
+		generation := r.label.Generation + 1
+		adopted := seat{slot{ID: store.MaxMembers + generation, Name: name}, r.seats[i].member, nil}
+		if i >= len(seats) {
+			i = slices.IndexFunc(seats, func(s seat) bool { return s.member == nil })
+		}
+		if i >= 0 {
+			seats[i] = adopted
+		} else {
+			seats = append(seats, adopted)
+		}
+		if r.label.Generation == 0 {
+			generation = 0 // the other members may have no label yet
+		}
+		// The newcomer goes first: whoever reads its label knows of the change.
+		if err := relabelOnly(ctx, r.label.Set, generation, seats, func(s seat) bool { return s.ID == adopted.ID }); err != nil {
+			return err
+		}
+		return relabel(ctx, r.label.Set, generation, seats)
+	})
+}
+
+// Retire lets go of a member that is down, so that the set no longer waits for
+// it. A repair of each file then restores its share on the others.
+func (s *Store) Retire(ctx context.Context, name string) error {
+	return s.change(ctx, func(r *roster) error {
+		seats := slices.Clone(r.seats[:len(r.label.Members)])
+		i := slices.IndexFunc(seats, func(s seat) bool { return s.Name == name })
+		switch {
+		case i < 0 || r.label.Generation == 0:
+			return fmt.Errorf("retire %s: the set has no such member", name)
+		case seats[i].member != nil:
+			return fmt.Errorf("retire %s: leave it out of the stores first", name)
+		}
+		return relabel(ctx, r.label.Set, r.label.Generation+1, slices.Delete(seats, i, i+1))
+	})
+}
+
+// change runs edit on the labels as they are now, and has them read again.
+func (s *Store) change(ctx context.Context, edit func(*roster) error) error {
+	unlock, err := s.lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	r, err := s.survey(ctx)
+	if err != nil {
+		return err
+	}
+	if err := edit(r); err != nil {
+		s.roster = &roster{label: r.label} // expired
+		return err
+	}
+	_, err = s.survey(ctx)
+	return err
+}
+
+// relabel tells each member that is up that the set consists of the seats.
+func relabel(ctx context.Context, set string, generation int, seats []seat) error {
+	return relabelOnly(ctx, set, generation, seats, func(s seat) bool { return s.down == nil })
+}
+
+func relabelOnly(ctx context.Context, set string, generation int, seats []seat, chosen func(seat) bool) error {
+	l := label{Version: labelVersion, Set: set, Generation: generation}
+	ids := make(map[*member]int)
+	var members []*member
+	for _, s := range seats {
+		l.Members = append(l.Members, s.slot)
+		if chosen(s) {
+			members, ids[s.member] = append(members, s.member), s.ID
+		}
+	}
+	return each(members, func(m *member) error {
+		labeler, ok := m.Store.(store.Labeler)
+		if !ok {
+			return nil
+		}
+		data, err := l.encodeFor(ids[m])
+		if err != nil {
+			return err
+		}
+		return labeler.SetLabel(ctx, data)
+	})
+}

@@ -1,0 +1,192 @@
+package spread
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/propolis-store/propolis/store"
+)
+
+// Reasons why a member is down, which [Store.Adopt] or [Store.Retire] can end.
+var (
+	// ErrStranger says that a store does not carry the label of the set.
+	ErrStranger = errors.New("it does not carry this set's label")
+	// ErrAbsent says that a member of the set was not given to [New].
+	ErrAbsent = errors.New("it belongs to this set but was not named")
+)
+
+// labelTimeout is how long a member has to show its label.
+const labelTimeout = 10 * time.Second
+
+// A roster is the set as its labels described it at one time. It is immutable.
+type roster struct {
+	label label
+	// seats has one entry for each of the label's members, in order, and then one
+	// for each other store that was named.
+	seats   []seat
+	expires time.Time
+}
+
+// A seat is a member of the set, a store that was named, or both.
+type seat struct {
+	slot
+	member *member // nil if not named
+	down   error
+}
+
+// A reading is what one store said of its label.
+type reading struct {
+	member *member
+	label  *label // nil if it has none
+	err    error
+}
+
+func (s *Store) lock(ctx context.Context) (unlock func(), err error) {
+	select {
+	case s.turn <- struct{}{}:
+		return func() { <-s.turn }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// current returns a recent roster. It fails only if ctx ends.
+func (s *Store) current(ctx context.Context) (*roster, error) {
+	unlock, err := s.lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	if s.roster != nil && time.Now().Before(s.roster.expires) {
+		return s.roster, nil
+	}
+	return s.survey(ctx)
+}
+
+// survey reads the labels. The caller holds the lock.
+func (s *Store) survey(ctx context.Context) (*roster, error) {
+	start := time.Now()
+	readings := s.readLabels(ctx)
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	l := prevailing(readings)
+	switch {
+	case l != nil:
+	case s.roster != nil && s.roster.label.Generation > 0:
+		l = &s.roster.label // every disk has gone, which makes no new set
+	default:
+		l = new(newLabel(s.members))
+	}
+	s.roster = newRoster(*l, readings)
+	// However slow a member is, asking it takes a small share of the time.
+	s.roster.expires = time.Now().Add(time.Second + 20*time.Since(start))
+	return s.roster, nil
+}
+
+// readLabels does not wait for a member that hangs.
+func (s *Store) readLabels(ctx context.Context) []reading {
+	ctx, cancel := context.WithTimeout(ctx, labelTimeout)
+	defer cancel()
+	readings := make([]reading, len(s.members))
+	arrived := make(chan reading, len(s.members))
+	for i, m := range s.members {
+		readings[i] = reading{member: m, err: fmt.Errorf("it did not answer in %v", labelTimeout)}
+		go func() { arrived <- m.readLabel(ctx) }()
+	}
+	for range readings {
+		select {
+		case r := <-arrived:
+			if ctx.Err() == nil {
+				readings[slices.Index(s.members, r.member)] = r
+			}
+		case <-ctx.Done():
+		}
+	}
+	return readings
+}
+
+func (m *member) readLabel(ctx context.Context) reading {
+	r := reading{member: m, err: m.Down}
+	if labeler, ok := m.Store.(store.Labeler); ok && r.err == nil {
+		var data []byte
+		if data, r.err = labeler.Label(ctx); r.err == nil && data != nil {
+			r.label, r.err = parseLabel(data)
+		}
+		if errors.Is(r.err, errLabelDamaged) || errors.Is(r.err, store.ErrCorrupt) {
+			r.err = fmt.Errorf("%w: %w", ErrStranger, errLabelDamaged)
+		}
+	}
+	return r
+}
+
+// prevailing returns the latest label of the formed set that most of the stores
+// belong to, or nil if none belongs to any.
+func prevailing(readings []reading) *label {
+	votes := make(map[string]int)
+	var labels []*label
+	for _, r := range readings {
+		if r.label != nil {
+			votes[r.label.Set]++
+			if r.label.Generation > 0 {
+				labels = append(labels, r.label)
+			}
+		}
+	}
+	if len(labels) == 0 {
+		return nil
+	}
+	return slices.MaxFunc(labels, func(a, b *label) int {
+		return cmp.Or(cmp.Compare(votes[a.Set], votes[b.Set]), cmp.Compare(a.Set, b.Set), cmp.Compare(a.Generation, b.Generation))
+	})
+}
+
+// newRoster seats the stores: first by their labels, and then the rest by name.
+func newRoster(l label, readings []reading) *roster {
+	r := &roster{label: l}
+	for _, s := range l.Members {
+		r.seats = append(r.seats, seat{slot: s, down: ErrAbsent})
+	}
+	var rest []reading
+	for _, read := range readings {
+		_, labels := read.member.Store.(store.Labeler)
+		switch own := read.label; {
+		case read.err != nil || !labels || l.Generation == 0:
+		case own == nil:
+			read.err = fmt.Errorf("%w: it is new, or an empty folder where a disk is not mounted", ErrStranger)
+		case own.Set != l.Set:
+			read.err = fmt.Errorf("%w: it belongs to another set", ErrStranger)
+		case l.index(own.Self) < 0:
+			read.err = fmt.Errorf("%w: it has been replaced or retired", ErrStranger)
+		case r.seats[l.index(own.Self)].member != nil:
+			read.err = fmt.Errorf("%w: it is a copy of %s", ErrStranger, r.seats[l.index(own.Self)].Name)
+		default:
+			r.seats[l.index(own.Self)] = seat{slot{own.Self, read.member.Name}, read.member, nil}
+			continue
+		}
+		rest = append(rest, read)
+	}
+	for _, read := range rest {
+		name := read.member.Name
+		if i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member == nil && s.Name == name }); i >= 0 {
+			r.seats[i].member, r.seats[i].down = read.member, read.err
+		} else {
+			r.seats = append(r.seats, seat{slot{ID: -1, Name: name}, read.member, cmp.Or(read.err, ErrStranger)})
+		}
+	}
+	return r
+}
+
+// gap returns why the roster does not cover the whole set, or nil if it does.
+func (r *roster) gap() error {
+	for _, s := range r.seats[:len(r.label.Members)] {
+		if s.down != nil {
+			return fmt.Errorf("store %s is down: %w", s.Name, s.down)
+		}
+	}
+	return nil
+}

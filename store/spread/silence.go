@@ -1,0 +1,16 @@
+package spread
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// patience is how long a member may keep others waiting without a word.
+const patience = 300 * time.Millisecond
+
+// A silence is the time that a member has been waited for since it last spoke.
+type silence struct{ waited atomic.Int64 }
+
+func (s *silence) heard()                 { s.waited.Store(0) }
+func (s *silence) endure(d time.Duration) { s.waited.Add(int64(d)) }
+func (s *silence) stalled() bool          { return time.Duration(s.waited.Load()) >= patience }
