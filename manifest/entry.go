@@ -1,0 +1,59 @@
+package manifest
+
+import (
+	"errors"
+
+	"github.com/propolis-store/propolis"
+)
+
+// Limits on what is written and read. The format itself has none.
+const (
+	// MaxFiles is the most files in a manifest.
+	MaxFiles = 1 << 21
+	// MaxPathSize is the length of the longest path, in bytes.
+	MaxPathSize = 4096
+)
+
+var (
+	// ErrNotManifest says that a reference is that of an ordinary file.
+	ErrNotManifest = errors.New("not a directory")
+	// ErrLimit says that a manifest is larger or deeper than this package handles.
+	ErrLimit = errors.New("directory is past a limit")
+)
+
+// A Header describes a file.
+type Header struct {
+	// Path has its elements joined by slashes. One that was read may be anything,
+	// "../x" included.
+	Path        string
+	ContentType string
+	// Filename is the name offered to a browser. When writing, it defaults to the
+	// last element of Path.
+	Filename string
+}
+
+// An Entry is a file in a manifest.
+type Entry struct {
+	Header
+	Reference propolis.Reference
+}
+
+// A Site says how a gateway serves a manifest as a web site.
+type Site struct {
+	// IndexDocument is the name of the file that stands for its folder.
+	IndexDocument string
+	// ErrorDocument is the path of the file that stands for a missing one.
+	ErrorDocument string
+}
+
+// sitePath is the path whose metadata is the Site.
+const sitePath = "/"
+
+// The keys of a fork's metadata.
+const (
+	keyContentType   = "Content-Type"
+	keyFilename      = "Filename"
+	keyIndexDocument = "website-index-document"
+	keyErrorDocument = "website-error-document"
+	keyFeedOwner     = "swarm-feed-owner"
+)

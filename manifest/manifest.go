@@ -1,0 +1,152 @@
+package manifest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/store"
+)
+
+// A Manifest is a stored directory. It fetches nodes as it needs them, and is
+// safe for concurrent use.
+//
+// As an [fs.FS] it shows the files whose paths are valid there, and a file hides
+// a folder of the same name. [Manifest.Lookup] and [Manifest.List] take paths as
+// they are.
+type Manifest struct {
+	ctx   context.Context
+	store store.Getter
+	opts  []propolis.Option
+	ref   propolis.Reference
+	root  *node
+}
+
+// Open reads the root node at ref. If that is an ordinary file, the error matches
+// [ErrNotManifest]. The context and the options govern every later read.
+func Open(ctx context.Context, st store.Getter, ref propolis.Reference, opts ...propolis.Option) (*Manifest, error) {
+	m := &Manifest{ctx: ctx, store: st, opts: slices.Clone(opts), ref: ref}
+	data, err := m.read(ctx, ref)
+	if err != nil {
+		return nil, err
+	}
+	if m.root, err = parseNode(data); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// read returns the bytes of a node. Of an ordinary file it reads only the start.
+func (m *Manifest) read(ctx context.Context, ref propolis.Reference) ([]byte, error) {
+	r, err := propolis.Open(ctx, m.store, ref, m.opts...)
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	if r.Size() < headerSize || r.Size() > maxNodeSize {
+		return nil, ErrNotManifest
+	}
+	data := make([]byte, headerSize)
+	if _, err := r.ReadAt(data, 0); err != nil {
+		return nil, err
+	}
+	if ok, _ := recognise(data); !ok {
+		return nil, ErrNotManifest
+	}
+	data = make([]byte, r.Size())
+	_, err = io.ReadFull(io.NewSectionReader(r, 0, r.Size()), data)
+	return data, err
+}
+
+// load returns a node that a fork leads to, and its size.
+func (m *Manifest) load(ctx context.Context, ref propolis.Reference) (*node, int, error) {
+	data, err := m.read(ctx, ref)
+	switch {
+	case errors.Is(err, ErrNotManifest):
+		return nil, 0, malformed("leads to an ordinary file")
+	case err != nil:
+		return nil, 0, fmt.Errorf("read a directory node: %w", err)
+	}
+	n, err := parseNode(data)
+	return n, len(data), err
+}
+
+// find returns the fork at or within whose prefix a path ends, and the path to the
+// end of that prefix. The empty path ends at the root.
+func (m *Manifest) find(path string) (f *fork, full string, err error) {
+	if len(path) > MaxPathSize {
+		return nil, "", fs.ErrNotExist
+	}
+	f = &fork{child: m.ref, kind: kindEdge}
+	for n, rest := m.root, path; rest != ""; {
+		if f = n.fork(rest[0]); f == nil {
+			return nil, "", fs.ErrNotExist
+		}
+		if strings.HasPrefix(f.prefix, rest) {
+			return f, path + f.prefix[len(rest):], nil
+		}
+		var ok bool
+		if rest, ok = strings.CutPrefix(rest, f.prefix); !ok {
+			return nil, "", fs.ErrNotExist
+		}
+		if n, _, err = m.load(m.ctx, f.child); err != nil {
+			return nil, "", err
+		}
+	}
+	return f, path, nil
+}
+
+// Lookup returns the file at exactly path. If there is none, the error matches
+// [fs.ErrNotExist].
+func (m *Manifest) Lookup(path string) (Entry, error) {
+	f, full, err := m.find(path)
+	if err != nil {
+		return Entry{}, err
+	}
+	if full != path || f.kind&kindValue == 0 {
+		return Entry{}, fs.ErrNotExist
+	}
+	n, _, err := m.load(m.ctx, f.child)
+	if err != nil {
+		return Entry{}, err
+	}
+	if n.entry.IsZero() {
+		return Entry{}, fs.ErrNotExist
+	}
+	return f.entry(path, n), nil
+}
+
+func (f *fork) entry(path string, child *node) Entry {
+	return Entry{Header{path, f.metadata[keyContentType], f.metadata[keyFilename]}, child.entry}
+}
+
+// HasPrefix reports whether any path starts with prefix.
+func (m *Manifest) HasPrefix(prefix string) (bool, error) {
+	_, _, err := m.find(prefix)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// Site returns how the manifest is to be served. It is zero for one that is no site.
+func (m *Manifest) Site() Site {
+	metadata := m.siteMetadata()
+	return Site{metadata[keyIndexDocument], metadata[keyErrorDocument]}
+}
+
+// IsFeed reports whether the manifest points to a Swarm feed in place of holding
+// files. This package does not follow feeds.
+func (m *Manifest) IsFeed() bool { return m.siteMetadata()[keyFeedOwner] != "" }
+
+func (m *Manifest) siteMetadata() map[string]string {
+	if f := m.root.fork(sitePath[0]); f != nil && f.prefix == sitePath {
+		return f.metadata
+	}
+	return nil
+}
