@@ -188,7 +188,7 @@ func newStatusError(resp *http.Response) *statusError {
 	var doc struct{ Message string }
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxNoticeSize))
 	_ = json.Unmarshal(body, &doc)
-	seconds, _ := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16)
+	seconds, _ := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 32)
 	return &statusError{resp.StatusCode, doc.Message, time.Duration(seconds) * time.Second}
 }
 

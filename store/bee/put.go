@@ -74,7 +74,15 @@ func (s *Store) put(ctx context.Context, book *ledger, c chunk.Chunk) error {
 		return err
 	}
 	defer done()
-	return retry(ctx, func() error { return s.upload(ctx, c.Address, req) })
+	err = retry(ctx, func() error { return s.upload(ctx, c.Address, req) })
+	if errors.Is(err, errPushFailed) {
+		// Only now is it safe to blame the bucket: a push that fails once may
+		// itself have taken the last slot, and would find it again.
+		if counts, _ := s.buckets(ctx); counts != nil && counts.free(postage.Bucket(c.Address)) == 0 {
+			return errBucketFull(c.Address)
+		}
+	}
+	return err
 }
 
 // uploadRequest picks the route. POST /chunks tells the two kinds apart by
@@ -123,9 +131,6 @@ func (s *Store) upload(ctx context.Context, addr chunk.Address, req request) err
 		return errNotUsable
 	case code == http.StatusBadRequest && message == "chunk write error":
 		// POST /soc says this both of a full bucket and of a failed push.
-		if b, err := s.buckets(ctx); err == nil && b != nil && b.free(postage.Bucket(addr)) == 0 {
-			return errBucketFull(addr)
-		}
 		return errPushFailed
 	case err != nil:
 		return err
