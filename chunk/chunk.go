@@ -8,9 +8,6 @@ package chunk
 import (
 	"errors"
 	"fmt"
-	"sync"
-
-	"github.com/propolis-store/propolis/internal/keccak"
 )
 
 // Sizes of a content-addressed chunk, in bytes.
@@ -53,40 +50,4 @@ func SumAll(chunks []Chunk) error {
 		chunks = chunks[n:]
 	}
 	return nil
-}
-
-// batchSize is the number of chunks that fills the widest kernel at the top of
-// their hash trees.
-const batchSize = 8
-
-type hasher struct {
-	padded [PayloadSize]byte
-	nodes  [batchSize * PayloadSize / 2]byte
-	tops   [batchSize * (SpanSize + keccak.Size)]byte
-}
-
-var hashers = sync.Pool{New: func() any { return new(hasher) }}
-
-// sum hashes up to batchSize chunks, one tree height at a time across all.
-func (h *hasher) sum(chunks []Chunk) {
-	const pair, top = 2 * keccak.Size, SpanSize + keccak.Size
-	for i, c := range chunks {
-		payload := c.Data[SpanSize:]
-		if len(payload) < PayloadSize {
-			clear(h.padded[copy(h.padded[:], payload):])
-			payload = h.padded[:]
-		}
-		keccak.SumEach(h.nodes[i*PayloadSize/2:], payload, pair)
-	}
-	for width := PayloadSize / 2; width > keccak.Size; width /= 2 {
-		keccak.SumEach(h.nodes[:], h.nodes[:len(chunks)*width], pair)
-	}
-	for i, c := range chunks {
-		copy(h.tops[i*top:], c.Data[:SpanSize])
-		copy(h.tops[i*top+SpanSize:], h.nodes[i*keccak.Size:][:keccak.Size])
-	}
-	keccak.SumEach(h.nodes[:], h.tops[:len(chunks)*top], top)
-	for i := range chunks {
-		chunks[i].Address = Address(h.nodes[i*keccak.Size:])
-	}
 }

@@ -12,6 +12,9 @@ package keccak
 const (
 	// Size is the length of a digest in bytes.
 	Size = 32
+	// MaxLanes is the most messages that a kernel hashes at once. A multiple of
+	// it leaves no lane idle.
+	MaxLanes = 8
 	// maxMessage is the length of the longest message that a kernel takes.
 	maxMessage = 64
 )

@@ -15,8 +15,6 @@ const (
 	avx512
 )
 
-const maxLanes = 8
-
 var kernels = [...]struct {
 	name  string
 	lanes int
@@ -83,9 +81,9 @@ func (k kernel) sumEach(dst, src []byte, size int) {
 		dst, src = dst[groups*lanes*Size:], src[groups*lanes*size:]
 	}
 	for len(src) > 0 {
-		var group [maxLanes * maxMessage]byte
+		var group [MaxLanes * maxMessage]byte
 		n := copy(group[:lanes*size], src)
-		var digests [maxLanes * Size]byte
+		var digests [MaxLanes * Size]byte
 		k.sumGroups(digests[:], group[:], size, 1)
 		dst, src = dst[copy(dst, digests[:n/size*Size]):], src[n:]
 	}

@@ -18,11 +18,11 @@ func (k kernel) passesSelfTest() bool {
 // longest size and then of one that needs masking, and folds the digests into
 // one.
 func selfTest(sumEach func(dst, src []byte, size int)) []byte {
-	data := make([]byte, 2*maxLanes*maxMessage)
+	data := make([]byte, 2*MaxLanes*maxMessage)
 	for i := range data {
 		data[i] = byte(i % 251)
 	}
-	const messages, oddSize = 2 * maxLanes, 37
+	const messages, oddSize = 2 * MaxLanes, 37
 	sumEach(data, data, maxMessage)
 	sumEach(data, data[:messages*oddSize], oddSize)
 	for n := messages; n > 1; n /= 2 {

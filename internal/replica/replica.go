@@ -19,6 +19,7 @@ const (
 	MaxCount = 128
 
 	candidates = 255
+	batch      = keccak.MaxLanes // candidates hashed at once
 )
 
 // signingKey is public, so a signature proves nothing about a replica.
@@ -43,7 +44,6 @@ func Sites(addr chunk.Address, depth int) []Site {
 		taken   [2 << MaxDepth]bool  // by prefix, after a leading 1 bit
 		filled  int
 	)
-	const batch = 8
 	for first := 0; first < candidates && filled < 1<<depth; first += batch {
 		var sites [batch]Site
 		for _, site := range appendCandidates(sites[:0], addr, first, min(first+batch, candidates)) {
@@ -76,7 +76,7 @@ func RootSites(addr chunk.Address, depth, count int) []Site {
 // appendCandidates appends the candidates from lo to hi-1, hashed in lanes.
 func appendCandidates(sites []Site, addr chunk.Address, lo, hi int) []Site {
 	const size = chunk.IDSize + len(chunk.ReplicaOwner)
-	buf := make([]byte, 0, (hi-lo)*size)
+	buf := make([]byte, 0, batch*size)
 	for nonce := lo; nonce < hi; nonce++ {
 		id := identifier(addr, byte(nonce))
 		buf = append(append(buf, id[:]...), chunk.ReplicaOwner[:]...)
@@ -95,9 +95,10 @@ func identifier(addr chunk.Address, nonce byte) [chunk.IDSize]byte {
 
 // Wrap returns the replica of c that belongs at the site.
 func (s Site) Wrap(c chunk.Chunk) chunk.Chunk {
-	data := chunk.Sign(signingKey, identifier(c.Address, s.nonce), c).Bytes()
-	padding := make([]byte, chunk.MaxSingleOwnerSize-len(data))
-	return chunk.Chunk{Address: s.Address, Data: append(data, padding...)}
+	var padded [chunk.MaxSize]byte
+	copy(padded[:], c.Data)
+	c.Data = padded[:]
+	return chunk.Chunk{Address: s.Address, Data: chunk.Sign(signingKey, identifier(c.Address, s.nonce), c).Bytes()}
 }
 
 // Unwrap returns the chunk inside a replica's bytes, or nil if they cannot hold
