@@ -33,6 +33,9 @@ var active = portable
 // where the compiler's ordering of initializers cannot see it.
 func init() { active = choose(vectorKernels(), kernel.passesSelfTest) }
 
+// available returns the kernels that the CPU can run, fastest first.
+func available() []kernel { return append(vectorKernels(), portable) }
+
 // choose returns the first candidate that works, or else the portable kernel.
 func choose(candidates []kernel, works func(kernel) bool) kernel {
 	for _, k := range candidates {
@@ -61,7 +64,7 @@ type Choice struct {
 func Kernels() []Choice {
 	var choices []Choice
 	var off []string
-	for _, k := range append(vectorKernels(), portable) {
+	for _, k := range available() {
 		choices = append(choices, Choice{Name: kernels[k].name, GODEBUG: strings.Join(off, ",")})
 		off = append(off, kernels[k].off)
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/keccak/keccaktest"
 	"github.com/propolis-store/propolis/internal/testgen"
 )
 
@@ -38,7 +39,10 @@ func TestVectors(t *testing.T) {
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
+	keccaktest.Report(t)
 }
+
+func TestEveryKernel(t *testing.T) { keccaktest.Rerun(t, "TestVectors") }
 
 func TestSitesAreTheFirstCandidatesAndNest(t *testing.T) {
 	for seed := range 20 {
@@ -80,4 +84,14 @@ func FuzzIntact(f *testing.F) {
 			t.Errorf("Intact disagrees with the signature, which says %t", valid)
 		}
 	})
+}
+
+// BenchmarkRoot is the cost of a small file's replicas at the default level.
+func BenchmarkRoot(b *testing.B) {
+	c := hello(b)
+	for b.Loop() {
+		for _, site := range Sites(c.Address, 1) {
+			c.Address = site.Wrap(c).Address // a new address, for new nonces
+		}
+	}
 }
