@@ -49,6 +49,7 @@ func (c Chunks) Corrupt(ctx context.Context, addrs ...chunk.Address) error {
 		if err != nil {
 			return err
 		}
+		data = bytes.Clone(data)
 		data[len(data)-1] ^= 1
 		if err := c.Store.Put(ctx, []chunk.Chunk{{Address: addr, Data: data}}); err != nil {
 			return err
@@ -57,10 +58,11 @@ func (c Chunks) Corrupt(ctx context.Context, addrs ...chunk.Address) error {
 	return nil
 }
 
-// read returns a copy of the stored bytes.
+// read shares the stored bytes, as Bee's own memory store does, so that Bee pays
+// for no copy in a benchmark. A memory store never changes them.
 func (c Chunks) read(ctx context.Context, addr chunk.Address) (data []byte, err error) {
 	err = c.Store.Get(ctx, []chunk.Address{addr}, func(answers []store.Answer) {
-		data = bytes.Clone(answers[0].Data)
+		data = answers[0].Data
 	})
 	if err == nil && data == nil {
 		err = storage.ErrNotFound

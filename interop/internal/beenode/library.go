@@ -24,6 +24,9 @@ import (
 	"github.com/ethersphere/bee/v2/pkg/swarm"
 )
 
+// Version is the release of Bee that go.mod requires.
+const Version = "v2.8.2"
+
 // Bee's fastest hasher is off by default, and must be chosen before first use.
 func init() {
 	bmt.SetSIMDOptIn(true)

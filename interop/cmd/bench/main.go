@@ -1,0 +1,156 @@
+// Bench measures Propolis beside its peers and prints Markdown tables.
+//
+// Usage, in the interop module:
+//
+//	go run ./cmd/bench [flags] [job...]
+//
+// With no job it runs them all; -help lists them and the flags. Contenders get
+// the same data and take turns, and each figure is a median. A wrong result from
+// either side fails the job.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"runtime/pprof"
+	"slices"
+	"syscall"
+	"time"
+)
+
+// A job measures one subject.
+type job struct {
+	name  string
+	about string
+	run   func(context.Context, *bench) ([]table, error)
+}
+
+var jobs = []job{
+	{"memory", "encode and read in memory, beside Bee", memoryJob},
+	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
+	{"cores", "encoding against the bare permutation, on one core and on all", coresJob},
+}
+
+func main() {
+	if os.Getenv(workerVariable) != "" {
+		os.Exit(workerMain())
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	stop()
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	var b bench
+	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
+	flags.SetOutput(stderr)
+	flags.BoolVar(&b.quick, "quick", false, "run once at tiny sizes, to show only that the jobs work")
+	flags.UintVar(&b.runs, "runs", 0, "take the median of `n` runs, in place of each job's own number")
+	parent := flags.String("dir", os.TempDir(), "keep temporary files, up to 25 GiB, under this `folder`")
+	profile := flags.String("cpuprofile", "", "write a CPU profile of this process to `file`")
+	flags.Usage = func() {
+		fmt.Fprint(stderr, "Usage: bench [flags] [job...]\n\nJobs:\n")
+		for _, j := range jobs {
+			fmt.Fprintf(stderr, "  %-8s %s\n", j.name, j.about)
+		}
+		fmt.Fprint(stderr, "\nFlags:\n")
+		flags.PrintDefaults()
+	}
+	if err := flags.Parse(args); err != nil {
+		return err
+	}
+	chosen, err := choose(flags.Args())
+	if err != nil {
+		return err
+	}
+
+	if *profile != "" {
+		f, err := os.Create(*profile)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		if err := pprof.StartCPUProfile(f); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+	if b.root, err = os.MkdirTemp(*parent, "propolis-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.root)
+
+	fmt.Fprintln(stdout, describeMachine())
+	if b.quick {
+		fmt.Fprintln(stdout, "\nThis is a quick run. Its figures mean nothing.")
+	}
+	// A job that fails does not cost the figures of the others.
+	var failures []error
+	for _, j := range chosen {
+		start := time.Now()
+		tables, err := b.do(ctx, j)
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if err != nil {
+			failures = append(failures, fmt.Errorf("job %s: %w", j.name, err))
+		}
+		for _, t := range tables {
+			fmt.Fprint(stdout, "\n", t)
+		}
+		fmt.Fprintf(stderr, "bench: job %s took %v\n", j.name, time.Since(start).Round(time.Second))
+	}
+	return errors.Join(failures...)
+}
+
+// choose returns the named jobs, or all of them if there is no name.
+func choose(names []string) ([]job, error) {
+	if len(names) == 0 {
+		return jobs, nil
+	}
+	var chosen []job
+	for _, name := range names {
+		i := slices.IndexFunc(jobs, func(j job) bool { return j.name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no job %q; -help lists them, and flags go before them", name)
+		}
+		chosen = append(chosen, jobs[i])
+	}
+	return chosen, nil
+}
+
+// A bench is the settings and the folders of one run.
+type bench struct {
+	quick   bool
+	runs    uint   // 0 leaves the number to each job
+	root    string // lasts for the run
+	scratch string // lasts for one job
+}
+
+// do runs j, and leaves neither files nor garbage for the next job.
+func (b *bench) do(ctx context.Context, j job) (tables []table, err error) {
+	if b.scratch, err = os.MkdirTemp(b.root, j.name); err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(b.scratch)
+	defer debug.FreeOSMemory()
+	return j.run(ctx, b)
+}
+
+// pick returns the value for a full or for a quick run.
+func pick[T any](b *bench, full, quick T) T {
+	if b.quick {
+		return quick
+	}
+	return full
+}

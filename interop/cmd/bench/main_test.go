@@ -1,0 +1,47 @@
+package main
+
+import (
+	"io"
+	"os"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestMain(m *testing.M) {
+	if os.Getenv(workerVariable) != "" {
+		os.Exit(workerMain())
+	}
+	os.Exit(m.Run())
+}
+
+func TestEveryJobPrintsATableAndCleansUp(t *testing.T) {
+	dir := t.TempDir()
+	var out strings.Builder
+	if err := run(t.Context(), []string{"-quick", "-dir", dir}, &out, t.Output()); err != nil {
+		t.Fatal(err)
+	}
+	if text := out.String(); strings.Count(text, "\n### ") < len(jobs) || strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {
+		t.Errorf("a table or a figure is missing:\n%s", text)
+	}
+	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
+		t.Errorf("left behind: %v, %v", left, err)
+	}
+}
+
+func TestAnUnknownJobIsRefused(t *testing.T) {
+	if err := run(t.Context(), []string{"memory", "nonesuch"}, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "nonesuch") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTrialsTakeTurnsAndGiveMedians(t *testing.T) {
+	script := []time.Duration{9, 20, 1, 40, 3, 90, 5, 10}
+	next := func() (elapsed time.Duration, _ error) {
+		elapsed, script = script[0], script[1:]
+		return elapsed, nil
+	}
+	if got, err := medians(t.Context(), 4, next, next); err != nil || got[0] != 4 || got[1] != 30 {
+		t.Errorf("got %d, %v; want 4 and 30", got, err)
+	}
+}
