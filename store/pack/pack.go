@@ -1,0 +1,51 @@
+// Package pack is the embedded store: a directory of write-once packs of up to
+// 64 MiB, with an index that is derived from them.
+//
+// Any number of processes may use one directory at once. Damage to any of its
+// files costs only the chunks that it touches. Space is never freed. The format
+// is that of package s3, and docs/packs.md specifies it.
+package pack
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/propolis-store/propolis/internal/packstore"
+	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/store"
+)
+
+// A Store is a directory of packs. It implements [store.Store], [store.Prober],
+// [store.Indexer] and [store.Labeler]. Its Close method flushes it and releases
+// its files.
+type Store struct{ *engine }
+
+type engine = packstore.Store
+
+var _ interface {
+	store.Store
+	store.Prober
+	store.Indexer
+	store.Labeler
+} = (*Store)(nil)
+
+// Open returns the store in dir. Opening and reading write nothing: a missing
+// directory is an empty store, which the first write creates. Open refuses a
+// store with files of a newer format.
+func Open(dir string) (*Store, error) {
+	if dir == "" {
+		return nil, errors.New("open pack store: no directory was named")
+	}
+	path, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, fmt.Errorf("open pack store %s: %w", dir, err)
+	}
+	s := &Store{packstore.New(&directory{fs: vfs.OS, path: path})}
+	if err := packstore.Load(context.Background(), s.engine); err != nil {
+		s.Close()
+		return nil, fmt.Errorf("open pack store %s: %w", dir, err)
+	}
+	return s, nil
+}
