@@ -20,6 +20,9 @@ var (
 	// ErrMalformed says that chunks have the right addresses but do not make a
 	// file: the writer was faulty, or the key is wrong.
 	ErrMalformed = tree.ErrMalformed
+	// ErrNotOriginal says that the content given to [WithOriginal] is not the
+	// stored file's. Nothing has been written.
+	ErrNotOriginal = errors.New("the original has other content than the stored file")
 	// ErrOption says that an [Option] has a value that cannot be used.
 	ErrOption = errors.New("invalid option")
 )

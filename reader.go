@@ -10,6 +10,7 @@ import (
 
 	"github.com/propolis-store/propolis/internal/fetch"
 	"github.com/propolis-store/propolis/internal/read"
+	"github.com/propolis-store/propolis/internal/tree"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -73,6 +74,15 @@ func (o *options) policy(ctx context.Context, st store.Getter) fetch.Policy {
 
 // Size returns the length of the file.
 func (r *Reader) Size() int64 { return r.file.Root.Size }
+
+// Level returns the level that the file was stored at. A file of one chunk does
+// not record it.
+func (r *Reader) Level() (level Level, recorded bool) {
+	if tree.IsLeaf(r.Size()) {
+		return None, false
+	}
+	return Level(r.file.Root.Level), true
+}
 
 // Stats counts the chunks of a [Reader]'s requests.
 type Stats struct {

@@ -72,8 +72,6 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 	}
 }
 
-var errNotTheOriginal = errors.New("the file given as the original has other content than the stored one; nothing was written")
-
 // matchOriginal makes sure that the original is the content of the file at ref.
 func (o *options) matchOriginal(ctx context.Context, st store.Store, ref Reference) (*audit.Original, error) {
 	original := &audit.Original{Content: o.original}
@@ -83,7 +81,7 @@ func (o *options) matchOriginal(ctx context.Context, st store.Store, ref Referen
 	case err == nil:
 		defer r.Close()
 		if r.Size() != o.original.Size() {
-			return nil, errNotTheOriginal
+			return nil, ErrNotOriginal
 		}
 		if ref.encrypted {
 			return original, r.compare(o.original)
@@ -107,7 +105,7 @@ func (o *options) matchOriginal(ctx context.Context, st store.Store, ref Referen
 			return original, nil
 		}
 	}
-	return nil, errNotTheOriginal
+	return nil, ErrNotOriginal
 }
 
 // compare checks what survives of the file against content of the same size.
@@ -122,7 +120,7 @@ func (r *Reader) compare(content io.ReaderAt) error {
 			clear(expected.Within(h.Offset, h.Length))
 		}
 		if !bytes.Equal(p.Data, expected.Data) {
-			return errNotTheOriginal
+			return ErrNotOriginal
 		}
 		return nil
 	})

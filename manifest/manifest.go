@@ -1,10 +1,10 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"slices"
 	"strings"
@@ -48,19 +48,26 @@ func (m *Manifest) read(ctx context.Context, ref propolis.Reference) ([]byte, er
 		return nil, err
 	}
 	defer r.Close()
-	if r.Size() < headerSize || r.Size() > maxNodeSize {
-		return nil, ErrNotManifest
+	if is, err := Detect(r); !is {
+		return nil, cmp.Or(err, ErrNotManifest)
 	}
-	data := make([]byte, headerSize)
-	if _, err := r.ReadAt(data, 0); err != nil {
-		return nil, err
-	}
-	if ok, _ := recognise(data); !ok {
-		return nil, ErrNotManifest
-	}
-	data = make([]byte, r.Size())
-	_, err = io.ReadFull(io.NewSectionReader(r, 0, r.Size()), data)
+	data := make([]byte, r.Size())
+	_, err = r.ReadAt(data, 0)
 	return data, err
+}
+
+// Detect reports whether an open file starts as a manifest does. It reads at most
+// the first few bytes.
+func Detect(r *propolis.Reader) (bool, error) {
+	if r.Size() < headerSize || r.Size() > maxNodeSize {
+		return false, nil
+	}
+	header := make([]byte, headerSize)
+	if _, err := r.ReadAt(header, 0); err != nil {
+		return false, err
+	}
+	is, _ := recognise(header)
+	return is, nil
 }
 
 // load returns a node that a fork leads to, and its size.
