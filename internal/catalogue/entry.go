@@ -1,0 +1,50 @@
+package catalogue
+
+import (
+	"slices"
+	"time"
+
+	"github.com/propolis-store/propolis"
+)
+
+// An Entry is something that the user has put.
+type Entry struct {
+	Reference propolis.Reference `json:"reference"`
+	Name      string             `json:"name"`
+	Size      int64              `json:"size"`
+	Time      time.Time          `json:"time"`
+	Level     propolis.Level     `json:"level"`
+	// Files is the number of files in a directory, and 0 for anything else.
+	Files int `json:"files,omitempty"`
+	// Replicas and Survive are what was asked for, if anything was.
+	Replicas int  `json:"replicas,omitempty"`
+	Survive  *int `json:"survive,omitempty"`
+	// Stores names where it was put.
+	Stores []string `json:"stores"`
+}
+
+// In reports whether the entry was put in any of the stores.
+func (e Entry) In(stores []string) bool {
+	return slices.ContainsFunc(e.Stores, func(name string) bool { return slices.Contains(stores, name) })
+}
+
+// replaces reports whether e is a later record of the same thing as old.
+func (e Entry) replaces(old Entry) bool {
+	return e.Reference == old.Reference && e.Name == old.Name && (e.In(old.Stores) || slices.Equal(e.Stores, old.Stores))
+}
+
+// joined returns e with the protection of both. A file of one chunk has the same
+// reference at every level, and putting it again takes no replica away.
+func (e Entry) joined(old Entry) Entry {
+	e.Level, e.Replicas = max(e.Level, old.Level), max(e.Replicas, old.Replicas)
+	return e
+}
+
+// Options returns the protection that the entry is due in the stores.
+func (e Entry) Options(stores []string) []propolis.Option {
+	opts := []propolis.Option{propolis.WithReplicas(e.Replicas)}
+	if e.Survive != nil && (e.In(stores) || *e.Survive < len(stores)) {
+		opts = append(opts, propolis.WithSurvive(*e.Survive))
+	}
+	return opts
+}
