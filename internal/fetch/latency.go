@@ -16,13 +16,19 @@ const (
 	// fewSamples is too few for quartiles, and manySamples is where old ones
 	// start to fade.
 	fewSamples, manySamples = 16, 2048
+
+	// spareDeviations is how far above the expected trouble the spares reach, in
+	// standard deviations. It is generous because the rate reads low: when spares
+	// work, the requests that they stand in for are abandoned before they are late.
+	spareDeviations = 3
 )
 
 // A history is what recent requests have shown of a store.
 type history struct {
 	latencies [20 * bucketsPerOctave]int // of good answers, on a log scale
 	samples   int
-	// Of the requests whose outcome is known, troubled failed or ran late.
+	// Of the requests whose outcome is known, troubled ran late or took their time
+	// to fail.
 	known, troubled int
 }
 
@@ -47,13 +53,21 @@ func (h *history) addOutcome(troubled bool) {
 	}
 }
 
-// troubleRate returns the share of requests that should be expected to fail or
-// run late, or 0 while there is too little of either to plan for.
+// troubleRate returns the share of requests that should be expected to be
+// troubled, or 0 while there are too few to plan for.
 func (h *history) troubleRate() float64 {
 	if h.known < fewSamples || 100*h.troubled < h.known {
 		return 0
 	}
 	return float64(h.troubled) / float64(h.known)
+}
+
+// spares returns how many requests to add to those needed, for enough to be
+// answered in good time nearly always. The troubled ones are negative binomial.
+func spares(needed int, troubleRate float64) int {
+	troubleRate = min(troubleRate, 0.9)
+	expected := float64(needed) * troubleRate
+	return int(math.Round((expected + spareDeviations*math.Sqrt(expected)) / (1 - troubleRate)))
 }
 
 // rank returns the bucket of the nth fastest sample.

@@ -20,7 +20,7 @@ type request struct {
 type probe struct {
 	shard    int
 	wrapped  bool // the address is a replica's
-	settled  bool // verified, failed or late
+	settled  bool // verified, failed, late or abandoned
 	answered bool
 	err      error // of the last answer
 	sent     time.Time
@@ -31,6 +31,7 @@ func (q *request) askFirst(d int) {
 	g := q.round.group
 	if g.shards[d] == nil && q.round.tries[d].asked == 0 {
 		q.add(g.Addresses[g.distinct[d].First], probe{shard: d})
+		q.round.asked++
 	}
 }
 
@@ -99,7 +100,7 @@ func (q *request) Receive(answers []store.Answer) {
 		for i, a := range answers {
 			p := &q.probes[a.Index]
 			if p.err = a.Err; p.err != nil {
-				r.fail(p, h)
+				r.fail(p, h, now)
 				if errors.Is(p.err, store.ErrCorrupt) {
 					s.Corrupt++
 					r.tries[p.shard].corrupt = true
@@ -121,25 +122,29 @@ func (q *request) Receive(answers []store.Answer) {
 	})
 }
 
-func (r *round) fail(p *probe, h *history) {
+// fail settles a probe that got no good answer. A failure that is known at once
+// is as quickly made up for, so it is no reason to ask for spares.
+func (r *round) fail(p *probe, h *history, now time.Time) {
 	r.escalated = true
-	r.settle(p, h, true)
+	r.settle(p, h, now.Sub(p.sent) >= minLate)
 }
 
 // Done implements Handler.
 func (q *request) Done(lo, hi int, err error) {
 	r := q.round
+	now := r.group.fetcher.link.Now()
 	q.update(func(s *Stats, h *history) {
 		r.open -= hi - lo
 		for i := lo; i < hi; i++ {
 			p := &q.probes[i]
 			if !p.answered && r.ctx.Err() == nil {
 				p.answered, p.err = true, err
-				r.fail(p, h)
+				r.fail(p, h, now)
 			}
 			switch {
 			case p.sent.IsZero():
 			case !p.answered:
+				r.settle(p, h, false)
 				s.Wasted++
 			case errors.Is(p.err, store.ErrNotFound):
 				s.Misses++

@@ -2,7 +2,6 @@ package fetch
 
 import (
 	"context"
-	"math"
 	"slices"
 	"time"
 
@@ -21,13 +20,15 @@ type round struct {
 	cancel context.CancelFunc
 	wake   chan struct{}
 
-	tries       []try // by distinct shard
-	requests    []*request
-	open        int     // probes that may yet be answered
-	troubleRate float64 // the store's, when the round began
-	heard       bool    // some answer has come
-	escalated   bool    // some probe has failed
-	rebuilt     int
+	tries     []try // by distinct shard
+	requests  []*request
+	open      int     // probes that may yet be answered
+	storeRate float64 // of trouble, when the round began
+	asked     int     // probes of shards' own addresses
+	setbacks  int     // those of them that were troubled
+	heard     bool    // some answer has come
+	escalated bool    // some probe has failed
+	rebuilt   int
 }
 
 // A try is the state of the search for one distinct shard.
@@ -42,7 +43,7 @@ func newRound(ctx context.Context, g *Group) *round {
 	r := &round{group: g, tries: make([]try, len(g.distinct))}
 	// Other waiters may outlast the one whose context this is.
 	r.ctx, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	g.fetcher.record(func(_ *Stats, h *history) { r.troubleRate = h.troubleRate() })
+	g.fetcher.record(func(_ *Stats, h *history) { r.storeRate = h.troubleRate() })
 	return r
 }
 
@@ -108,12 +109,22 @@ func (r *round) advance(lo, hi int) time.Time {
 	}
 	if g.Parities > 0 && (policy.Strategy == Auto || (policy.Fallback && r.escalated)) {
 		whole := lo == 0 && hi == g.Data
-		if r.troubled(lo, hi) || (whole && r.troubleRate > 0) {
-			r.recruit(req, int(math.Ceil(r.troubleRate*float64(g.Data-g.held))), false)
+		if r.troubled(lo, hi) || (whole && r.storeRate > 0) {
+			r.recruit(req, spares(g.Data-g.held, r.troubleRate()), false)
 		}
 	}
 	req.send()
 	return deadline
+}
+
+// troubleRate returns the store's rate or, if it is worse and too high to be an
+// accident, the round's own so far.
+func (r *round) troubleRate() float64 {
+	const accident = 0.05
+	if own := float64(r.setbacks) / float64(max(r.asked, fewSamples)); r.setbacks > 1 && own > accident {
+		return max(own, r.storeRate)
+	}
+	return r.storeRate
 }
 
 // troubled reports whether some data shard from lo to hi-1 is neither held nor
@@ -187,14 +198,18 @@ func (r *round) markLate(cheapToReplace bool) (next time.Time) {
 	return next
 }
 
-// settle notes a probe's first outcome: an answer, or being late.
+// settle notes a probe's first outcome: an answer, being late or being
+// abandoned.
 func (r *round) settle(p *probe, h *history, troubled bool) {
 	if p.settled {
 		return
 	}
 	p.settled = true
 	r.tries[p.shard].hopeful--
-	if !p.wrapped { // a replica may never have been stored
-		h.addOutcome(troubled)
+	if p.wrapped { // a replica may never have been stored
+		return
+	}
+	if h.addOutcome(troubled); troubled {
+		r.setbacks++
 	}
 }
