@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/plot/font"
+
+	"github.com/propolis-store/propolis/internal/sim"
 )
 
 // checkImages checks that f encodes in both formats, with a glyph for every
@@ -56,6 +58,23 @@ func TestPaper(t *testing.T) {
 	for _, f := range all {
 		if texts := checkImages(t, f); !slices.Contains(texts, want[f.Name]) {
 			t.Errorf("%s lacks the text %q", f.Name, want[f.Name])
+		}
+	}
+}
+
+func TestSimulation(t *testing.T) {
+	for _, loss := range []float64{0.05, 1} {
+		c := sim.Default()
+		c.Network.Loss, c.Size, c.Reads = loss, 1, 1
+		report, err := sim.Run(t.Context(), c)
+		if err != nil {
+			t.Fatal(err)
+		}
+		texts := checkImages(t, Simulation(report))
+		for _, want := range []string{"paranoid", "auto", "100%", describe(c.Network)} {
+			if !slices.Contains(texts, want) {
+				t.Errorf("at a loss of %v the figure lacks the text %q", loss, want)
+			}
 		}
 	}
 }
