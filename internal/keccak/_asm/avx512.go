@@ -9,8 +9,8 @@ import (
 )
 
 // avx512 writes the eight-lane kernel, which needs AVX-512F alone. The state
-// stays in 25 registers and a round takes 90 operations. π costs nothing: it
-// only changes which register the generator takes for which word.
+// stays in 25 registers. Within a round π costs nothing: it only changes which
+// register the generator takes for which word.
 type avx512 struct {
 	frame
 	registers[reg.VecPhysical]
@@ -27,11 +27,6 @@ const (
 	padTable = operand.U8(inputA&inputB | inputC)
 )
 
-// loopRounds is the number of rounds in the loop's body. Each turn ends by
-// moving the state back to the registers it started in, which favours a long
-// body; the caches of decoded instructions favour a short one.
-const loopRounds = 7
-
 // laneMessages gives the message that the transpositions put in each lane.
 var laneMessages = [8]int{0, 4, 2, 6, 1, 5, 3, 7}
 
@@ -44,26 +39,23 @@ func writeAVX512() {
 	}
 	k.eachGroup(func(messages []operand.Mem) {
 		k.absorb(messages)
-		const before = 1 + (rounds-2)%loopRounds
-		for i := range before {
-			k.round(i, 5)
-		}
+		build.Comment("First round.")
+		k.round(0, 5)
 
+		// Unrolling this loop saves moves, but measures slower on Zen 5.
 		turns := build.GP64()
-		build.MOVQ(operand.U32((rounds-2)/loopRounds), turns)
-		build.Label("rounds")
-		start := k.state
-		for i := range loopRounds {
-			k.round(before+i, 5)
-		}
+		build.MOVQ(operand.U32(rounds-2), turns)
+		build.Label("round")
+		state, free := k.state, slices.Clone(k.free)
+		k.round(1, 5)
+		k.moveState(state)
+		k.free = free
+		k.skipConstants(1)
 		build.DECQ(turns)
-		build.JZ(operand.LabelRef("last"))
-		k.skipConstants(loopRounds)
-		k.moveState(start)
-		build.JMP(operand.LabelRef("rounds"))
+		build.JNZ(operand.LabelRef("round"))
 
-		build.Label("last")
-		k.round(before+loopRounds, 1)
+		build.Comment("Last round, for the words of the digest only.")
+		k.round(1, 1)
 		k.squeeze()
 	})
 }
@@ -112,23 +104,13 @@ func (k *avx512) transpose(in [4]reg.VecPhysical, odd int) (evenBlocks, oddBlock
 // round applies the round with the given constant, and keeps only the first
 // rows of the result.
 func (k *avx512) round(constant, rows int) {
-	build.Comment("Round: θ, with ρ for the first two rows to come.")
-	var parity [5]reg.VecPhysical
-	for x := range parity {
-		parity[x] = k.parity(x)
-	}
+	effect := k.theta()
 	// Rotations run on fewer ports than logic does, so they are spread evenly:
 	// each row is rotated two rows before χ needs it.
 	const ahead = 2
-	for x := range 5 {
-		k.theta(x, parity, rows)
-		for y := range min(ahead, rows) {
-			k.rho(source((x+2*y)%5, y))
-		}
+	for i := range 5 * min(ahead, rows) {
+		k.rho(source(i%5, i/5), effect)
 	}
-	k.release(parity[:]...)
-
-	build.Comment("χ and ι, with the rest of ρ.")
 	var next [stateWords]reg.VecPhysical
 	for y := range rows {
 		var row [7]reg.VecPhysical
@@ -138,7 +120,7 @@ func (k *avx512) round(constant, rows int) {
 		row[5], row[6] = k.clone(row[0]), k.clone(row[1])
 		for x := range 5 {
 			if y+ahead < rows {
-				k.rho(source(x, y+ahead))
+				k.rho(source(x, y+ahead), effect)
 			}
 			build.VPTERNLOGQ(chiTable, row[x+2], row[x+1], row[x])
 			next[x+5*y] = row[x]
@@ -148,6 +130,7 @@ func (k *avx512) round(constant, rows int) {
 			build.VPXORQ_BCST(word(k.constants, constant), row[0], row[0])
 		}
 	}
+	k.release(effect[:]...)
 	k.state = next
 }
 
@@ -170,29 +153,34 @@ func (k *avx512) parity(x int) reg.VecPhysical {
 	return sum
 }
 
-// theta applies θ to the words of column x that π moves to the first rows.
-func (k *avx512) theta(x int, parity [5]reg.VecPhysical, rows int) {
-	left, right := parity[(x+4)%5], k.take()
-	build.VPROLQ(operand.U8(1), parity[(x+1)%5], right)
-	var zeroResult reg.VecPhysical
-	for y := range rows {
-		switch w := &k.state[source((x+2*y)%5, y)]; {
-		case *w != nil:
-			build.VPTERNLOGQ(xorTable, right, left, *w)
-		case zeroResult != nil:
-			*w = k.clone(zeroResult)
-		default:
-			*w = k.take()
-			build.VPXORQ(right, left, *w)
-			zeroResult = *w
-		}
+// theta returns new registers with the value that θ adds to each column. Adding
+// its two halves to each word with VPTERNLOGQ would save five instructions, but
+// Zen 5 runs out of register read ports before it runs out of vector units.
+func (k *avx512) theta() [5]reg.VecPhysical {
+	var parity [5]reg.VecPhysical
+	for _, x := range []int{4, 0, 1, 2, 3} {
+		parity[x] = k.parity(x)
 	}
-	k.release(right)
+	effect := [5]reg.VecPhysical{k.take(), parity[0], k.take(), parity[4], parity[3]}
+	rotated := [5]reg.VecPhysical{effect[0], parity[1], effect[2], parity[1], parity[1]}
+	for _, x := range effectOrder {
+		build.VPROLQ(operand.U8(1), parity[(x+1)%5], rotated[x])
+		build.VPXORQ(parity[(x+4)%5], rotated[x], effect[x])
+	}
+	k.release(parity[1], parity[2])
+	return effect
 }
 
-func (k *avx512) rho(i int) {
-	if bits := rotations()[i]; bits != 0 {
-		build.VPROLQ(operand.U8(bits), k.state[i], k.state[i])
+// rho applies θ and ρ to word i.
+func (k *avx512) rho(i int, effect [5]reg.VecPhysical) {
+	in := k.state[i]
+	if in == nil {
+		in, k.state[i] = effect[i%5], k.take()
+	} else {
+		build.VPXORQ(effect[i%5], in, in)
+	}
+	if i > 0 {
+		build.VPROLQ(operand.U8(rotations()[i]), in, k.state[i])
 	}
 }
 
@@ -202,16 +190,15 @@ func (k *avx512) clone(r reg.VecPhysical) reg.VecPhysical {
 	return c
 }
 
-// moveState copies each word to its register in target. It leaves k.state as it
-// was, for the code that the loop exits to.
+// moveState copies each word to its register in target.
 func (k *avx512) moveState(target [stateWords]reg.VecPhysical) {
-	at := k.state
+	at := &k.state
 	move := func(i int, to reg.VecPhysical) {
 		build.VMOVDQA64(at[i], to)
 		at[i] = to
 	}
 	vacant := func(r reg.VecPhysical) bool { return !slices.Contains(at[:], r) }
-	for at != target {
+	for *at != target {
 		if i := slices.IndexFunc(target[:], vacant); i >= 0 {
 			move(i, target[i])
 			continue

@@ -11,3 +11,7 @@ func (r *registers[R]) take() R {
 }
 
 func (r *registers[R]) release(released ...R) { r.free = append(r.free, released...) }
+
+// effectOrder is the order in which to work out what θ adds to each column. It
+// takes two spare registers: each later result can overwrite a spent parity.
+var effectOrder = []int{0, 2, 4, 1, 3}

@@ -105,9 +105,8 @@ func (k *sha3) theta() (effect [5]vector, spare [2]vector) {
 	for x := range vector(5) {
 		k.op("VEOR3", (x + 20).bytes(), (x + 15).bytes(), parity[x].bytes(), parity[x].bytes())
 	}
-	// In this order, each result past the second overwrites a spent parity.
 	effect = [5]vector{30, parity[0], 31, parity[4], parity[3]}
-	for _, x := range []int{0, 2, 4, 1, 3} {
+	for _, x := range effectOrder {
 		k.op("VRAX1", parity[(x+1)%5].words(), parity[(x+4)%5].words(), effect[x].words())
 	}
 	return effect, [2]vector{parity[1], parity[2]}
