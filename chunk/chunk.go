@@ -36,6 +36,7 @@ func Sum(data []byte) (Address, error) {
 
 // SumAll sets the Address of each content-addressed chunk from its Data. It is
 // faster than calling [Sum] on each, because it fills the CPU's vector lanes.
+// Trailing zeros in a payload take next to no time.
 func SumAll(chunks []Chunk) error {
 	for _, c := range chunks {
 		if len(c.Data) < SpanSize || len(c.Data) > MaxSize {

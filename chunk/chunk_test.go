@@ -18,11 +18,12 @@ const helloAddress = "a2322ed653c075c08a7847275537b74ba9f523c55341efe3df85565a78
 
 func hello(tb testing.TB) chunk.Chunk {
 	tb.Helper()
-	chunks := []chunk.Chunk{{Data: []byte("\x05\x00\x00\x00\x00\x00\x00\x00hello")}}
-	if err := chunk.SumAll(chunks); err != nil {
+	data := []byte("\x05\x00\x00\x00\x00\x00\x00\x00hello")
+	addr, err := chunk.Sum(data)
+	if err != nil {
 		tb.Fatal(err)
 	}
-	return chunks[0]
+	return chunk.Chunk{Address: addr, Data: data}
 }
 
 // referenceSum is the address as the format defines it, with no short cuts.
