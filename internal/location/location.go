@@ -1,0 +1,149 @@
+// Package location opens stores by the names that people give them.
+package location
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+// Forms lists what [Parse] accepts.
+const Forms = "a directory, loose:DIR, s3://bucket/prefix or bee:http://host:port"
+
+type kind string
+
+const (
+	kindPack  kind = ""
+	kindLoose kind = "loose:"
+	kindS3    kind = "s3://"
+	kindBee   kind = "bee:"
+)
+
+// A Location is where a store is.
+type Location struct {
+	kind kind
+	path string // an absolute directory, or the rest of a URL
+}
+
+// scheme matches the start of what is not a path. One letter is a Windows drive.
+var scheme = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+]+:`)
+
+// Parse reads the name of a store. A relative directory is taken from base, or
+// from the working directory if that is empty. Errors quote no password.
+func Parse(name, base string) (Location, error) {
+	name = strings.TrimSpace(name)
+	prefix := scheme.FindString(name)
+	switch rest := name[len(prefix):]; strings.ToLower(prefix) {
+	case "":
+		return directory(kindPack, name, base)
+	case "loose:":
+		return directory(kindLoose, rest, base)
+	case "s3:":
+		path, ok := strings.CutPrefix(rest, "//")
+		bucket, _, _ := strings.Cut(path, "/")
+		if !ok || bucket == "" || strings.Contains(path, "@") {
+			return Location{}, errors.New("name an S3 store as s3://bucket/prefix, with credentials and endpoint in the AWS variables")
+		}
+		return Location{kindS3, strings.TrimRight(path, "/")}, nil
+	case "bee:":
+		if u, err := url.Parse(rest); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
+			return Location{}, errors.New("name a Bee node as bee:http://host:port")
+		}
+		return Location{kindBee, strings.TrimRight(rest, "/")}, nil
+	}
+	return Location{}, fmt.Errorf("no kind of store starts with %q: give %s (for a directory of that name, start with ./)", prefix, Forms)
+}
+
+func directory(k kind, dir, base string) (Location, error) {
+	if dir == "" {
+		return Location{}, errors.New("the store's directory is missing: give " + Forms)
+	}
+	if dir == "~" || strings.HasPrefix(filepath.ToSlash(dir), "~/") {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return Location{}, err
+		}
+		dir = home + dir[1:]
+	}
+	if !filepath.IsAbs(dir) {
+		dir = filepath.Join(base, dir)
+	}
+	dir, err := filepath.Abs(dir)
+	return Location{k, dir}, err
+}
+
+// String returns the one name of the location, without any credentials.
+func (l Location) String() string {
+	if u, err := url.Parse(l.path); l.kind == kindBee && err == nil {
+		u.User, u.RawQuery = nil, ""
+		return string(l.kind) + u.String()
+	}
+	return string(l.kind) + l.path
+}
+
+// Dir returns the directory of a store on a disk, and "" for any other.
+func (l Location) Dir() string {
+	if l.kind == kindPack || l.kind == kindLoose {
+		return l.path
+	}
+	return ""
+}
+
+// Names returns the name of each location.
+func Names(locations []Location) []string {
+	names := make([]string, len(locations))
+	for i, l := range locations {
+		names[i] = l.String()
+	}
+	return names
+}
+
+// Distinct returns an error if two of the locations are one place.
+func Distinct(locations []Location) error {
+	for i, a := range locations {
+		for _, b := range locations[:i] {
+			if a.String() == b.String() || sameDir(a.Dir(), b.Dir()) {
+				return fmt.Errorf("%s and %s are the same store: name each once", b, a)
+			}
+		}
+	}
+	return nil
+}
+
+func sameDir(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return (a != "" && a == b) || (errA == nil && errB == nil && os.SameFile(infoA, infoB))
+}
+
+// SharedDevices returns each group of locations that are on one device, and so
+// will fail together.
+func SharedDevices(locations []Location) (groups [][]string) {
+	var devices []string
+	names := make(map[string][]string)
+	for _, l := range locations {
+		if l.Dir() == "" {
+			continue
+		}
+		dir := l.Dir()
+		info, err := os.Stat(dir)
+		for ; err != nil && dir != filepath.Dir(dir); info, err = os.Stat(dir) {
+			dir = filepath.Dir(dir) // where it will be made
+		}
+		if err != nil {
+			continue
+		}
+		id := device(dir, info)
+		if names[id] = append(names[id], l.String()); len(names[id]) == 2 {
+			devices = append(devices, id)
+		}
+	}
+	for _, id := range devices {
+		groups = append(groups, names[id])
+	}
+	return groups
+}
