@@ -70,7 +70,7 @@ func runAudit(ctx context.Context, a audit.Audit, promised int) (Report, error) 
 		r.Status = Lost
 	case result.Undecided:
 		r.Status = Unknown
-	case r.Missing > 0 || r.Corrupt > 0 || r.Survives < r.Promised:
+	case r.Missing > 0 || r.Corrupt > 0 || r.Survives < r.Promised || (faulty && len(r.Stores) > 1):
 		r.Status = Damaged
 	case faulty:
 		r.Status = Unknown

@@ -9,7 +9,8 @@ type Status uint8
 const (
 	// Healthy: every chunk is there and good, and any promise is kept.
 	Healthy Status = iota
-	// Damaged: the file can be read whole, but with less to spare than it had.
+	// Damaged: the file can be read whole, but with less to spare than it had, or
+	// with a member of its set down.
 	Damaged
 	// Unknown: a store could not be asked, and the verdict depends on it.
 	Unknown

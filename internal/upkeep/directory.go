@@ -3,6 +3,7 @@ package upkeep
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -46,6 +47,10 @@ func (j Job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 			o.included = true
 		}
 		h.name(p.Part, o.report)
+	}
+	// People look for their files first.
+	if i := slices.IndexFunc(h.Affected, func(p Part) bool { return !p.Node }); i > 0 {
+		h.Affected = slices.Concat(h.Affected[i:], h.Affected[:i])
 	}
 	return h, nil
 }

@@ -1,0 +1,99 @@
+// Package cli is the propolis command. Each subcommand is a file with a struct of
+// its flags and a run method; none holds storage logic.
+package cli
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/propolis-store/propolis/internal/config"
+	"github.com/propolis-store/propolis/internal/location"
+)
+
+// An app is one run of the command, with the flags that all subcommands share.
+type app struct {
+	output
+	storeFlags []string
+	configFlag string
+	batchFlag  string
+
+	config    config.Config
+	configDir string
+	// started says that the command line made sense as far as cobra can tell.
+	started bool
+}
+
+// Main runs the command with the process's arguments, and returns its exit code.
+func Main() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+
+	a := &app{output: output{stdout: os.Stdout, stderr: os.Stderr}}
+	cmd, err := a.command().ExecuteContextC(ctx)
+	if err != nil && !a.started {
+		a.json = slices.Contains(os.Args, "--json") // parsing may have stopped short of it
+		err = withHint(usageError{err}, "run %q for the usage", cmd.CommandPath()+" --help")
+	}
+	return a.exit(ctx, err)
+}
+
+func (a *app) command() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "propolis",
+		Short: "Keep files readable when pieces of them go missing",
+		Long: `Propolis keeps files readable when pieces of them go missing. It stores them in
+Swarm's erasure-coded format: on disks, in S3 or on Swarm.
+
+Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable,
+4 data is lost, 130 interrupted.`,
+		Example: `  propolis put report.pdf
+  propolis get REF -o report.pdf
+  propolis check`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	flags := root.PersistentFlags()
+	flags.StringArrayVar(&a.storeFlags, "store", nil, "a `STORE`: "+location.Forms+"; may repeat")
+	flags.StringVar(&a.configFlag, "config", "", "read defaults from this `FILE` (or $PROPOLIS_CONFIG)")
+	flags.StringVar(&a.batchFlag, "batch", "", "the `ID` of the postage batch that pays a bee: store (or $PROPOLIS_BATCH)")
+	flags.BoolVar(&a.json, "json", false, "print results, notes and errors as JSON")
+	flags.BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or summary")
+	a.addVersion(root)
+
+	root.AddCommand(
+		a.putCommand(),
+		a.hashCommand(),
+		a.getCommand(),
+		a.lsCommand(),
+		a.checkCommand(),
+		a.repairCommand(),
+		a.copyCommand(),
+	)
+	return root
+}
+
+// run makes a subcommand's run function into cobra's. Its errors are failures,
+// unless they come from [usagef].
+func (a *app) run(run func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		a.started = true
+		return run(cmd.Context(), args)
+	}
+}
+
+// wantArgs accepts least to most arguments, or any more if most is negative, and
+// otherwise says what is wanted.
+func wantArgs(least, most int, what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || (most >= 0 && len(args) > most) {
+			return usagef("%s takes %s, and was given %s", cmd.Name(), what, count(len(args), "argument"))
+		}
+		return nil
+	}
+}

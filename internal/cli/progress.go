@@ -1,0 +1,72 @@
+package cli
+
+import (
+	"io"
+	"sync/atomic"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+)
+
+// A bar counts progress. On a terminal it shows it too, and leaves no trace. The
+// zero bar shows nothing.
+type bar struct {
+	bytes   atomic.Int64
+	display *mpb.Progress
+	bar     *mpb.Bar
+}
+
+// byteBar counts bytes towards a total, which is negative if it is not known.
+func (o *output) byteBar(label string, total int64) *bar {
+	speed := decor.AverageSpeed(decor.SizeB1024(0), "  % .0f")
+	if total < 0 {
+		return o.newBar(label, 0, mpb.NopStyle(), decor.CurrentKibiByte("% .1f"), speed)
+	}
+	return o.newBar(label, total, mpb.BarStyle(), decor.CountersKibiByte("% .1f / % .1f"), speed)
+}
+
+// shareBar shows the share that [bar.set] gives it.
+func (o *output) shareBar(label string) *bar {
+	return o.newBar(label, 0, mpb.BarStyle(), decor.Percentage())
+}
+
+func (o *output) newBar(label string, total int64, style mpb.BarFillerBuilder, figures ...decor.Decorator) *bar {
+	if o.json || o.quiet || !isTerminal(o.stderr) {
+		return new(bar)
+	}
+	const maxLabel = 30
+	name := []rune(printable(label))
+	if len(name) > maxLabel {
+		name = append([]rune("…"), name[len(name)-maxLabel+1:]...)
+	}
+	b := &bar{display: mpb.New(mpb.WithOutput(o.stderr), mpb.WithWidth(32))}
+	b.bar = b.display.New(0, style, mpb.PrependDecorators(decor.Name(string(name))), mpb.AppendDecorators(figures...))
+	b.bar.SetTotal(total, false)
+	return b
+}
+
+func (b *bar) set(done, total int64) {
+	if b.display != nil {
+		b.bar.SetTotal(total, false)
+		b.bar.SetCurrent(done)
+	}
+}
+
+// Write counts p.
+func (b *bar) Write(p []byte) (int, error) {
+	if b.bytes.Add(int64(len(p))); b.display != nil {
+		b.bar.IncrBy(len(p))
+	}
+	return len(p), nil
+}
+
+func (b *bar) reader(r io.Reader) io.Reader { return io.TeeReader(r, b) }
+func (b *bar) writer(w io.Writer) io.Writer { return io.MultiWriter(w, b) }
+
+// close takes the bar off the screen.
+func (b *bar) close() {
+	if b.display != nil {
+		b.bar.Abort(true)
+		b.display.Wait()
+	}
+}

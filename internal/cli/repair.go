@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"reflect"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/internal/upkeep"
+)
+
+type repairCommand struct {
+	survey
+	from          string
+	adopt, retire []string
+	dryRun        bool
+}
+
+func (a *app) repairCommand() *cobra.Command {
+	c := &repairCommand{survey: survey{app: a, verb: "repair"}}
+	cmd := &cobra.Command{
+		Use:   "repair [REF...]",
+		Short: "Rebuild and write back what is missing or corrupt",
+		Long: `Rebuild and write back what is missing or corrupt in each file or directory, or in
+all of the catalogue, and mend each store's index. It mends all that it can even if
+a part is lost, is safe to stop, and exits as a check after it would.`,
+		Example: `  propolis repair
+  propolis repair --from report.pdf REF
+  propolis repair --store /mnt/a --store /mnt/b --adopt /mnt/new`,
+		ValidArgsFunction: completeReferences,
+		RunE:              a.run(c.run),
+	}
+	c.addFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&c.from, "from", "", "mend what parities cannot from the original file or folder at `PATH`")
+	flags.StringArrayVar(&c.adopt, "adopt", nil, "take on a `STORE`, in place of one that is empty or left out, or else in addition")
+	flags.StringArrayVar(&c.retire, "retire", nil, "let go of a `STORE` that has no replacement, and restore its share on the others")
+	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")
+	return cmd
+}
+
+func (c *repairCommand) run(ctx context.Context, args []string) error {
+	if c.from != "" {
+		if len(args) != 1 {
+			return usagef("--from is the original of one reference, and there are %d", len(args))
+		}
+		if _, err := os.Stat(c.from); err != nil {
+			return err
+		}
+	}
+	locations, err := c.locations()
+	if err != nil {
+		return err
+	}
+	if len(c.adopt)+len(c.retire) > 0 {
+		if locations, err = c.planChanges(locations); err != nil {
+			return err
+		}
+	}
+	c.options, c.mendIndexes, c.do = []propolis.Option{propolis.WithDryRun(c.dryRun)}, !c.dryRun, c.repair
+	return c.survey.run(ctx, locations, args)
+}
+
+// planChanges returns the stores with those to adopt and without those to retire.
+func (c *repairCommand) planChanges(locations []location.Location) ([]location.Location, error) {
+	if c.dryRun {
+		return nil, usagef("--adopt and --retire change the set, which --dry-run does not")
+	}
+	adopted, err := parseLocations(c.adopt, "")
+	if err != nil {
+		return nil, err
+	}
+	retired, err := parseLocations(c.retire, "")
+	if err != nil {
+		return nil, err
+	}
+	before := len(locations)
+	locations = slices.DeleteFunc(locations, func(l location.Location) bool { return slices.Contains(retired, l) })
+	changed := len(locations) != before
+	for _, l := range adopted {
+		if !slices.Contains(locations, l) {
+			locations, changed = append(locations, l), true
+		}
+	}
+	if err := location.Distinct(locations); err != nil {
+		return nil, usageError{err}
+	}
+	if len(locations) < 2 {
+		return nil, usagef("--adopt and --retire are for a set of two or more stores: name the others with --store")
+	}
+
+	c.prepare = func(ctx context.Context, stores *location.Stores) error {
+		for _, l := range retired {
+			if err := stores.Set.Retire(ctx, l.String()); err != nil {
+				return err
+			}
+		}
+		for _, l := range adopted {
+			if err := stores.Set.Adopt(ctx, l.String()); err != nil {
+				return err
+			}
+		}
+		if changed {
+			c.warn("from now on, name these stores in the config file or as:%s", storeArgs(stores.Names()))
+		}
+		return nil
+	}
+	return locations, nil
+}
+
+func (c *repairCommand) repair(ctx context.Context, job upkeep.Job, s subject, stores *location.Stores) (upkeep.Health, error) {
+	h, err := job.Repair(ctx, c.from)
+	if err != nil || c.dryRun {
+		return h, err
+	}
+	if h.Status == propolis.Lost && c.from != "" && s.Reference.Encrypted() {
+		c.warn("of an encrypted file, the original restores only full leaves whose keys survive: not the root, parents or a short last leaf; put it again for a new reference")
+	}
+	// The catalogue follows a file to the stores and the protection that it now has.
+	if old, _ := c.recollect().find(s.Reference, stores); s.known && h.Status == propolis.Healthy && old.In(stores.Names()) {
+		if stores.Set != nil {
+			s.Stores = stores.Names()
+		}
+		if !reflect.DeepEqual(old, s.Entry) {
+			c.remember(s.Entry)
+		}
+	}
+	return h, nil
+}
