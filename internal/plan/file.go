@@ -24,8 +24,8 @@ type Question struct {
 	// Target, if set, is the accepted chance of losing the file, and needs Loss.
 	// From one half up it is read as the chance of keeping it, as in 99.999%.
 	Target *float64
-	// BatchRisk stands in for [DefaultBatchRisk] unless it is zero.
-	BatchRisk float64
+	// BatchRisk, if set, stands in for [DefaultBatchRisk].
+	BatchRisk *float64
 }
 
 // Validate says what is wrong with the question, if anything.
@@ -38,7 +38,7 @@ func (q Question) Validate() error {
 		return errors.New("a target needs a loss, the share of chunks that you expect to go missing")
 	case q.Target != nil && !between(*q.Target):
 		return errors.New("the target must be above 0 and below 100%: no level is certain")
-	case q.BatchRisk != 0 && !between(q.BatchRisk):
+	case q.BatchRisk != nil && !between(*q.BatchRisk):
 		return errors.New("the batch risk must be above 0 and below 100%")
 	}
 	return nil
@@ -126,7 +126,7 @@ func (f forest) predict(s tree.Scheme) usage {
 }
 
 func (q Question) answer(trees forest, measure func(tree.Scheme) (usage, error)) (*File, error) {
-	f := &File{BatchRisk: cmp.Or(q.BatchRisk, DefaultBatchRisk)}
+	f := &File{BatchRisk: *cmp.Or(q.BatchRisk, new(DefaultBatchRisk))}
 	var leaves int64
 	for size, count := range trees {
 		f.Size, f.Trees = f.Size+size*count, f.Trees+int(count)

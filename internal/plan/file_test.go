@@ -142,7 +142,7 @@ func TestAdvice(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	for _, q := range []Question{
 		{Loss: new(1.0)}, {Loss: new(-0.1)}, {Loss: new(math.NaN())}, {Target: new(0.1)},
-		{Loss: new(0.1), Target: new(0.0)}, {Loss: new(0.1), Target: new(1.0)}, {BatchRisk: 1},
+		{Loss: new(0.1), Target: new(0.0)}, {Loss: new(0.1), Target: new(1.0)}, {BatchRisk: new(0.0)},
 	} {
 		if _, err := ForSize(1, q); err == nil {
 			t.Errorf("%+v: no error", q)

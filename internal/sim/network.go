@@ -1,8 +1,8 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -63,7 +63,7 @@ const (
 )
 
 func (n Network) validate() error {
-	return errors.Join(
+	return cmp.Or(
 		within("the depth", n.Depth, 0, maxDepth),
 		within("the latency", n.Latency, Duration(time.Microsecond), maxDelay),
 		within("sigma", n.Sigma, 0, maxSigma),
@@ -94,9 +94,9 @@ type world struct {
 }
 
 // world draws the nth state of the network for a seed.
-func (n Network) world(seed uint64, nth int, root chunk.Address) *world {
+func (n Network) world(seed, nth int, root chunk.Address) *world {
 	var key [32]byte
-	binary.BigEndian.PutUint64(key[:], seed)
+	binary.BigEndian.PutUint64(key[:], uint64(seed))
 	binary.BigEndian.PutUint64(key[8:], uint64(nth))
 	random := rand.NewChaCha8(key)
 	w := &world{Network: n, root: root, chunkSeed: random.Uint64(), outageSeed: random.Uint64()}

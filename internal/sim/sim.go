@@ -8,6 +8,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -29,9 +30,11 @@ type Config struct {
 	// Size is the length of the file, which each level rounds up to whole groups.
 	Size int64 `json:"size"`
 	// Reads is how often the file is read at each level with each strategy.
-	Reads int    `json:"reads"`
-	Seed  uint64 `json:"seed"`
-	Video Video  `json:"video"`
+	Reads int   `json:"reads"`
+	Seed  int   `json:"seed"`
+	Video Video `json:"video"`
+	// Progress, if set, is told how many of the results are ready.
+	Progress func(done, total int64) `json:"-"`
 }
 
 // Default returns the settings that nobody has changed: every level and
@@ -65,7 +68,7 @@ const (
 
 // Validate says what is wrong with the settings, if anything.
 func (c Config) Validate() error {
-	err := errors.Join(
+	err := cmp.Or(
 		c.Network.validate(),
 		c.Video.validate(),
 		within("the size in bytes", c.Size, 1, maxSize),
@@ -132,6 +135,9 @@ func Run(ctx context.Context, c Config) (*Report, error) {
 				return nil, err
 			}
 			report.Results = append(report.Results, c.summarise(f, strategy, readings))
+			if c.Progress != nil {
+				c.Progress(int64(len(report.Results)), int64(len(c.Levels)*len(c.Strategies)))
+			}
 		}
 	}
 	return report, nil

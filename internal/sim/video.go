@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"errors"
+	"cmp"
 	"time"
 
 	"github.com/propolis-store/propolis"
@@ -17,7 +17,7 @@ type Video struct {
 }
 
 func (v Video) validate() error {
-	return errors.Join(
+	return cmp.Or(
 		within("the bitrate in bits a second", v.Bitrate, 10_000, 100_000_000_000),
 		within("the buffer", v.Buffer, 0, maxDelay),
 	)
