@@ -74,6 +74,8 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.checkCommand(),
 		a.repairCommand(),
 		a.copyCommand(),
+		a.planCommand(),
+		a.simulateCommand(),
 	)
 	return root
 }

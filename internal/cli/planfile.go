@@ -1,0 +1,153 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/store"
+)
+
+type planFileCommand struct {
+	*app
+	layout
+	loss, target, batchRisk optional[float64]
+}
+
+func (a *app) planFileCommand() *cobra.Command {
+	c := &planFileCommand{app: a}
+	cmd := &cobra.Command{
+		Use:   "file PATH|SIZE",
+		Short: "Compare the levels for a file, a folder or a size",
+		Long: `Show for each level, plain and encrypted, the chunks stored, their overhead, the
+chance of losing any part of the file, and the depth of the postage batch needed.
+
+A size is answered at once. A file or folder is read once for each level, and
+nothing is stored; its counts are exact, and without encryption so is the depth.`,
+		Example: `  propolis plan file site
+  propolis plan file 1TB --loss 2% --target 1e-6`,
+		Args: wantArgs(1, 2, "one file, folder or size"), // a size may have a space in it
+		RunE: a.run(c.run),
+	}
+	addFlag(cmd, &c.loss, "loss", parseShare, "the `SHARE` of chunks that are lost (default: each level's own)")
+	addFlag(cmd, &c.target, "target", parseShare, "name the cheapest level within this `CHANCE` of losing the file (1e-6), or of keeping it (99.9999%)")
+	addFlag(cmd, &c.batchRisk, "batch-risk", parseShare, "accept this `CHANCE` that an estimated depth is too small (default "+formatShare(plan.DefaultBatchRisk)+")")
+	c.addFlags(cmd)
+	return cmd
+}
+
+func (c *planFileCommand) run(ctx context.Context, args []string) error {
+	q := plan.Question{Loss: c.loss.value, Target: c.target.value, BatchRisk: c.batchRisk.value}
+	if q.Target != nil && q.Loss == nil {
+		return usagef("--target needs --loss, the share of chunks that you expect to go missing")
+	}
+	if err := q.Validate(); err != nil {
+		return usageError{err}
+	}
+	arg := strings.Join(args, " ")
+	size, notSize := parseSize(arg)
+	info, notPath := os.Stat(arg)
+	switch {
+	case notSize == nil && notPath == nil:
+		return withHint(usagef("%s is both a size and the name of a file", arg), "write %s or %dB", shellWord("./"+arg), size)
+	case notSize == nil:
+		return c.forSize(size, q)
+	case len(args) > 1:
+		return usagef("plan file takes one file, folder or size, and %q is not a size: %v", arg, notSize)
+	case arg == "-" || (notPath == nil && !info.IsDir() && !info.Mode().IsRegular()):
+		return withHint(usagef("a stream can be read only once, and a plan reads it for each level"), "give its size, or save it as a file")
+	case errors.Is(notPath, fs.ErrNotExist) && strings.IndexAny(arg, "0123456789") == 0:
+		return usagef("%s is neither a file nor a size: %v", arg, notSize)
+	}
+	return c.forPath(ctx, arg, q)
+}
+
+func (c *planFileCommand) forSize(size int64, q plan.Question) error {
+	if c.layout != (layout{}) {
+		return usagef("--name, --index-document and --error-document are for a file or folder, not a size")
+	}
+	f, err := plan.ForSize(size, q)
+	if err != nil {
+		return usageError{err}
+	}
+	return c.print("A file of "+formatSize(size), f)
+}
+
+func (c *planFileCommand) forPath(ctx context.Context, path string, q plan.Question) error {
+	s, err := openSource(path)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	if err := c.validate(s); err != nil {
+		return err
+	}
+	pass := 0
+	f, err := plan.ForContent(ctx, func(ctx context.Context, st store.Store, opts ...propolis.Option) error {
+		pass++
+		b := c.byteBar(fmt.Sprintf("%s, pass %d", s.name, pass), s.size)
+		defer b.close()
+		_, err := c.encode(ctx, st, s, b, opts...)
+		return err
+	}, q)
+	if err != nil {
+		return err
+	}
+	if s.changed() {
+		c.warn("%s changed while it was read, so the plan may not hold for it", s.name)
+	}
+	if s.folder != nil {
+		c.warnOfOmissions(s, c.site)
+	}
+	return c.print(s.name+": "+describeSize(s.size, len(s.inventory.Files)), f)
+}
+
+func (c *planFileCommand) print(subject string, f *plan.File) error {
+	return c.result(f, func(p *printer) {
+		p.line("%s", subject)
+		p.line("")
+		rows := [][]string{cells("level", "encrypted", "chunks", "overhead", "loss", "risk", "batch depth")}
+		for _, choice := range f.Plain {
+			rows = append(rows, choiceRow(choice, "no"))
+		}
+		for _, choice := range f.Encrypted {
+			rows = append(rows, choiceRow(choice, "yes"))
+		}
+		p.columns("llrrrrr", rows)
+		p.line("")
+		p.line("Risk is the chance of losing any part, if each chunk is lost with the chance shown.")
+		if c.loss.value == nil {
+			p.line("Each level is shown at the loss that it assumes; to compare them, give --loss.")
+			p.line("The paper's formula gives a risk of %s for every level above none.", formatChance(f.PaperRisk))
+		}
+		p.line("A depth with ~ is an estimate, too small with a chance of at most %s.", formatShare(f.BatchRisk))
+		if advice := f.Advice; advice != nil {
+			p.line("")
+			p.line("For a risk of at most %s at %s loss:", formatChance(advice.Target), formatShare(*c.loss.value))
+			p.line("  plain      %s", describeAdvice(advice.Plain))
+			p.line("  encrypted  %s", describeAdvice(advice.Encrypted))
+		}
+	})
+}
+
+func choiceRow(c plan.Choice, encrypted string) []string {
+	depth := fmt.Sprint(c.Depth)
+	if !c.DepthExact {
+		depth = "~" + depth
+	}
+	return cells(c.Level, encrypted, c.Chunks, fmt.Sprintf("%.1f%%", 100*c.Overhead), formatShare(c.Loss), formatChance(c.Risk), depth)
+}
+
+func describeAdvice(level *propolis.Level) string {
+	if level == nil {
+		return "no level is enough"
+	}
+	return fmt.Sprintf("--level %s is the cheapest that is enough", level)
+}
