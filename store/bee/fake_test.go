@@ -58,6 +58,17 @@ func (f *fakeNode) open(t *testing.T) *Store {
 	return s
 }
 
+// StartFakeNode serves a fakeNode on loopback, for the example.
+func StartFakeNode() (url, batch string, stop func()) {
+	f := newFakeNode()
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.serve(w, r)
+	}))
+	return server.URL, testBatch, server.Close
+}
+
 // count returns the number of requests whose method and path contain part.
 func (f *fakeNode) count(part string) (n int) {
 	f.mu.Lock()

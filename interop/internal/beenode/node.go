@@ -19,6 +19,7 @@ import (
 	"github.com/ethersphere/bee/v2/pkg/postage"
 	batchmock "github.com/ethersphere/bee/v2/pkg/postage/batchstore/mock"
 	postagemock "github.com/ethersphere/bee/v2/pkg/postage/mock"
+	"github.com/ethersphere/bee/v2/pkg/steward"
 	"github.com/ethersphere/bee/v2/pkg/storage"
 	"github.com/ethersphere/bee/v2/pkg/storage/inmemstore"
 	"github.com/ethersphere/bee/v2/pkg/storer"
@@ -81,8 +82,10 @@ func New() *Node {
 	probe.SetReady(api.ProbeStatusOK)
 	service.SetProbe(probe)
 
+	local := nodeStorer{storermock.New(), n.Chunks}
 	service.Configure(crypto.NewDefaultSigner(key), nil, api.Options{}, api.ExtraOptions{
-		Storer:        nodeStorer{storermock.New(), n.Chunks},
+		Storer:        local,
+		Steward:       steward.New(local, local, local.Cache()),
 		Post:          n.issuers,
 		AccessControl: accessmock.New(),
 		FeedFactory:   factory.New(n.Chunks),
@@ -116,7 +119,7 @@ func (n *Node) addBatch(id []byte, depth uint8, immutable bool) {
 // ExpireBatch takes a batch off the chain, which makes it unusable.
 func (n *Node) ExpireBatch(id string) { n.expired.Store(id, true) }
 
-// nodeStorer takes tags from Bee's mock, and keeps chunks in Chunks.
+// nodeStorer takes tags and pins from Bee's mock, and keeps chunks in Chunks.
 // Unlike the mock, and like a real node, it ends a direct upload only once the
 // chunk can be fetched.
 type nodeStorer struct {
@@ -127,13 +130,24 @@ type nodeStorer struct {
 func (s nodeStorer) Download(bool) storage.Getter           { return s.chunks }
 func (s nodeStorer) Lookup() storage.Getter                 { return s.chunks }
 func (s nodeStorer) ChunkStore() storage.ReadOnlyChunkStore { return s.chunks }
-func (s nodeStorer) DirectUpload() storer.PutterSession     { return session{s.chunks} }
 
-func (s nodeStorer) Upload(context.Context, bool, uint64) (storer.PutterSession, error) {
-	return session{s.chunks}, nil
+func (s nodeStorer) DirectUpload() storer.PutterSession {
+	return session{s.Storer.DirectUpload(), s.chunks}
 }
 
-type session struct{ storage.Putter }
+func (s nodeStorer) Upload(ctx context.Context, pin bool, tag uint64) (storer.PutterSession, error) {
+	mock, err := s.Storer.Upload(ctx, pin, tag)
+	return session{mock, s.chunks}, err
+}
 
-func (session) Done(swarm.Address) error { return nil }
-func (session) Cleanup() error           { return nil }
+// RetrieveChunk stands for the network, which the stewardship routes ask.
+func (s nodeStorer) RetrieveChunk(ctx context.Context, addr, _ swarm.Address) (swarm.Chunk, error) {
+	return s.chunks.Get(ctx, addr)
+}
+
+type session struct {
+	storer.PutterSession
+	chunks Chunks
+}
+
+func (s session) Put(ctx context.Context, c swarm.Chunk) error { return s.chunks.Put(ctx, c) }
