@@ -56,7 +56,7 @@ func (c *planFileCommand) run(ctx context.Context, args []string) error {
 	info, notPath := os.Stat(arg)
 	switch {
 	case notSize == nil && notPath == nil:
-		return withHint(usagef("%s is both a size and the name of a file", arg), "write %s or %dB", shellWord("./"+arg), size)
+		return withHint(usagef("%s is both a size and the name of a file", arg), "write %s or %d bytes", shellWord("./"+arg), size)
 	case notSize == nil:
 		return c.forSize(size, q)
 	case len(args) > 1:

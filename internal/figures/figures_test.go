@@ -71,7 +71,7 @@ func TestSimulation(t *testing.T) {
 			t.Fatal(err)
 		}
 		texts := checkImages(t, Simulation(report))
-		for _, want := range []string{"paranoid", "auto", "100%", describe(c.Network)} {
+		for _, want := range []string{"paranoid", "auto", "100%", "all failed", describe(c.Network)} {
 			if !slices.Contains(texts, want) {
 				t.Errorf("at a loss of %v the figure lacks the text %q", loss, want)
 			}

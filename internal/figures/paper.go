@@ -114,6 +114,10 @@ func (f family) figure(name, title string) (Figure, error) {
 				if err != nil {
 					return Figure{}, err
 				}
+				// Only the ends of a flat stretch are needed to draw it.
+				if n := len(line.XYs); n > 1 && line.XYs[n-2].Y == float64(k) && line.XYs[n-1].Y == float64(k) {
+					line.XYs = line.XYs[:n-1]
+				}
 				line.XYs = append(line.XYs, plotter.XY{X: x, Y: float64(k)})
 			}
 			lines = append(lines, line)

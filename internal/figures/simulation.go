@@ -3,8 +3,11 @@ package figures
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/propolis-store/propolis/internal/sim"
 )
@@ -63,11 +66,29 @@ func clusters(report *sim.Report, title, unit string, format func(float64) strin
 		bars = append(bars, bar{centre: centre, width: 0.9 * width, height: measure(r), fill: colour(int(r.Strategy))})
 		highest = max(highest, measure(r))
 	}
+	for i, cluster := range slices.Collect(slices.Chunk(report.Results, each)) {
+		if !slices.ContainsFunc(cluster, func(r sim.Result) bool { return measure(r) > 0 }) {
+			bars = append(bars, remark{float64(i), "all failed"})
+		}
+	}
 	if highest == 0 {
 		highest = 1
 	}
 	step := roundStep(highest / 7)
 	return panel(title, x, linearAxis(unit, step*math.Ceil(highest/step-1e-9), step, format), bars...)
+}
+
+// A remark stands on the horizontal axis, where bars would.
+type remark struct {
+	centre float64
+	text   string
+}
+
+func (r remark) Plot(c draw.Canvas, p *plot.Plot) {
+	x, _ := p.Transforms(&c)
+	style := textStyle(8)
+	style.XAlign = draw.XCenter
+	c.FillText(style, vg.Point{X: x(r.centre), Y: c.Min.Y + margin}, r.text)
 }
 
 // roundStep returns the least of 1, 2 and 5 times a power of ten that reaches v.

@@ -71,12 +71,13 @@ func (c Config) Validate() error {
 	err := cmp.Or(
 		c.Network.validate(),
 		c.Video.validate(),
-		within("the size in bytes", c.Size, 1, maxSize),
 		within("the number of reads", c.Reads, 1, maxReads),
 	)
 	switch {
 	case err != nil:
 		return err
+	case c.Size < 1 || c.Size > maxSize:
+		return errors.New("the size must be from 1 byte to 256 MiB, since the file is held in memory; for a larger sample, take more reads")
 	case len(c.Levels) == 0 || len(c.Strategies) == 0:
 		return errors.New("there must be a level and a strategy to simulate")
 	case slices.Max(c.Levels) > propolis.Paranoid || slices.Max(c.Strategies) > propolis.StrategyAuto:

@@ -17,6 +17,7 @@ import (
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/durability"
 	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/store"
 )
 
 const ms = time.Millisecond
@@ -64,6 +65,72 @@ func TestAutoAddsNextToNothingOnAHealthyNetwork(t *testing.T) {
 		if r := run(t, c)[0]; r.Cost > 1.05 || r.FileSuccess != 1 {
 			t.Errorf("%+v", r)
 		}
+	}
+}
+
+// The simulator takes groups in turn. A Reader has many under way before it has
+// learnt anything.
+func TestAutoIsAsCheapWhenReadingAhead(t *testing.T) {
+	healthy := troubled(0).Network
+	healthy.Loss, healthy.Stragglers = 0, 0
+	f, err := newFile(t.Context(), propolis.Paranoid, 6<<20)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for network, most := range map[Network]float64{troubled(0).Network: 1.25, healthy: 1.05} {
+		synctest.Test(t, func(t *testing.T) {
+			const reads = 4
+			var requests, needed int64
+			for nth := range reads {
+				stats, _ := readWhole(t, f, network.world(1, nth, f.root.Address))
+				requests += stats.Requests
+				for _, g := range f.groups {
+					needed += int64(g.Data)
+				}
+			}
+			if cost := float64(requests) / float64(needed); cost > most {
+				t.Errorf("%.3f requests for each chunk needed, want at most %v", cost, most)
+			}
+		})
+	}
+}
+
+// readWhole reads a file through a Reader, in the time of a synctest bubble.
+func readWhole(t *testing.T, f *file, w *world, opts ...propolis.Option) (stats propolis.Stats, peakInFlight int) {
+	t.Helper()
+	st := &teststore.Store{Store: f.chunks}
+	st.SetFate(func(addr chunk.Address) teststore.Fate {
+		delay, found := w.fate(addr)
+		if !found {
+			return teststore.Fate{Delay: delay, Err: store.ErrNotFound}
+		}
+		return teststore.Fate{Delay: delay}
+	})
+	ref, err := propolis.NewReference(f.root.Address[:])
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := propolis.Open(t.Context(), st, ref, opts...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = r.WriteTo(io.Discard)
+	if r.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return r.Stats(), st.Peak()
+}
+
+func TestAutoSizesItsSparesToTheTrouble(t *testing.T) {
+	c := troubled(propolis.Paranoid, propolis.StrategyAuto)
+	c.Network.Loss, c.Network.Stragglers, c.Reads = 0.5, 0, 4
+	// Two requests for each chunk are the least that will do.
+	if r := run(t, c)[0]; r.Cost > 2.5 || r.Latency.P90 > Duration(250*ms) {
+		t.Errorf("with slow misses: a cost of %v, %+v", r.Cost, r.Latency)
+	}
+	c.Network.MissDelay = 0
+	if r := run(t, c)[0]; r.Cost > 2.1 {
+		t.Errorf("with prompt misses: a cost of %v", r.Cost)
 	}
 }
 
@@ -213,23 +280,15 @@ func TestPlay(t *testing.T) {
 
 func TestThePlayerReadsAheadAsAReaderDoes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const group = 39
-		st := teststore.New()
-		content := io.LimitReader(rand.NewChaCha8([32]byte{}), 20*group*chunk.PayloadSize)
-		ref, err := propolis.Put(t.Context(), st, content, propolis.WithLevel(propolis.Paranoid))
+		f, err := newFile(t.Context(), propolis.Paranoid, 3<<20)
 		if err != nil {
 			t.Fatal(err)
 		}
-		st.SetFate(func(chunk.Address) teststore.Fate { return teststore.Fate{Delay: ms} })
+		steady := Network{Latency: Duration(ms)}.world(1, 0, f.root.Address)
 		for _, strategy := range []propolis.Strategy{propolis.StrategyNone, propolis.StrategyAuto} {
-			r, err := propolis.Open(t.Context(), st, ref, propolis.WithStrategy(strategy))
-			if err != nil {
-				t.Fatal(err)
-			}
-			_, err = r.WriteTo(io.Discard)
-			r.Close()
-			if got := st.Peak() / group; err != nil || got != readAhead(strategy) {
-				t.Errorf("%v had %d groups under way, not %d: %v", strategy, got, readAhead(strategy), err)
+			_, peak := readWhole(t, f, steady, propolis.WithStrategy(strategy))
+			if got := peak / f.root.FullGroup(); got != readAhead(strategy) {
+				t.Errorf("%v had %d groups under way, not %d", strategy, got, readAhead(strategy))
 			}
 		}
 	})
