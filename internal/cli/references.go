@@ -20,6 +20,9 @@ func parseTarget(arg string) (ref propolis.Reference, path string, err error) {
 		target = target[len(scheme):]
 	}
 	digits, path, _ := strings.Cut(target, "/")
+	if strings.TrimSpace(path) == "" {
+		path = ""
+	}
 	if ref, err = propolis.ParseReference(digits); err == nil {
 		return ref, path, nil
 	}
@@ -36,7 +39,7 @@ func parseReferences(args []string) ([]propolis.Reference, error) {
 		if err != nil {
 			return nil, err
 		}
-		if refs[i] = ref; strings.TrimSpace(path) != "" {
+		if refs[i] = ref; path != "" {
 			return nil, withHint(usagef("give a reference without a path"), `"propolis ls REF" shows the reference of each file`)
 		}
 	}
