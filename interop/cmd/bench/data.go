@@ -33,26 +33,28 @@ func lose(st *memory.Store, ref propolis.Reference, share float64) {
 
 var errWrongBytes = errors.New("the bytes read are not those stored")
 
-// verify fails unless read writes exactly want.
-func verify(want []byte, read func(io.Writer) error) error {
-	rest := remainder(want)
-	if err := read(&rest); err != nil {
+// verify fails unless read writes exactly the bytes of want.
+func verify(want io.Reader, read func(io.Writer) error) error {
+	m := &matcher{want: want}
+	if err := read(m); err != nil {
 		return err
 	}
-	if len(rest) > 0 {
+	if n, _ := want.Read(make([]byte, 1)); n > 0 {
 		return errWrongBytes
 	}
 	return nil
 }
 
-// A remainder is a writer that takes only the bytes that it has left.
-type remainder []byte
+// A matcher is a writer that takes only the bytes that come next in want.
+type matcher struct {
+	want io.Reader
+	next []byte
+}
 
-func (r *remainder) Write(p []byte) (int, error) {
-	rest, ok := bytes.CutPrefix(*r, p)
-	if !ok {
+func (m *matcher) Write(p []byte) (int, error) {
+	m.next = slices.Grow(m.next[:0], len(p))[:len(p)]
+	if _, err := io.ReadFull(m.want, m.next); err != nil || !bytes.Equal(p, m.next) {
 		return 0, errWrongBytes
 	}
-	*r = rest
 	return len(p), nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"github.com/ethersphere/bee/v2/pkg/keccak"
@@ -37,4 +38,12 @@ func procField(path, key string) string {
 		}
 	}
 	return ""
+}
+
+// peakMemory returns the most resident memory that a running process has had,
+// or 0 if the system does not tell.
+func peakMemory(pid int) int64 {
+	field := procField(fmt.Sprintf("/proc/%d/status", pid), "VmHWM")
+	size, _ := strconv.ParseInt(strings.TrimSuffix(field, " kB"), 10, 64)
+	return size * kiB
 }

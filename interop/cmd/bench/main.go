@@ -17,11 +17,14 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime/debug"
 	"runtime/pprof"
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/propolis-store/propolis/interop/internal/program"
 )
 
 // A job measures one subject.
@@ -31,10 +34,20 @@ type job struct {
 	run   func(context.Context, *bench) ([]table, error)
 }
 
+// A skipError says what a job needs that the machine lacks.
+type skipError string
+
+func (e skipError) Error() string { return string(e) }
+
 var jobs = []job{
 	{"memory", "encode and read in memory, beside Bee", memoryJob},
 	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
 	{"cores", "encoding against the bare permutation, on one core and on all", coresJob},
+	{"disk", "put, get and check through the pack store, beside hash and a copy", diskJob},
+	{"scale", "pace and peak memory of the commands at 1, 4 and 10 GiB", scaleJob},
+	{"lookup", "a small get from an empty, a large and a fragmented store", lookupJob},
+	{"tree", "Go's source tree, beside Bee's POST /bzz, and ten times over", treeJob},
+	{"par2", "create, verify and repair, beside par2", par2Job},
 }
 
 func main() {
@@ -85,6 +98,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		}
 		defer pprof.StopCPUProfile()
 	}
+	if *parent, err = filepath.Abs(*parent); err != nil {
+		return err
+	}
 	if b.root, err = os.MkdirTemp(*parent, "propolis-bench-"); err != nil {
 		return err
 	}
@@ -102,7 +118,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if err != nil {
+		if skip, ok := errors.AsType[skipError](err); ok {
+			fmt.Fprintf(stdout, "\n### Skipped: %s\n\n%s.\n", j.name, skip)
+		} else if err != nil {
 			failures = append(failures, fmt.Errorf("job %s: %w", j.name, err))
 		}
 		for _, t := range tables {
@@ -135,6 +153,22 @@ type bench struct {
 	runs    uint   // 0 leaves the number to each job
 	root    string // lasts for the run
 	scratch string // lasts for one job
+	built   program.Program
+}
+
+// path returns a place in the job's scratch folder.
+func (b *bench) path(name string) string { return filepath.Join(b.scratch, name) }
+
+// program returns the real command, with an empty home of the given name.
+func (b *bench) program(ctx context.Context, home string) (program.Program, error) {
+	if b.built.Path == "" {
+		built, err := program.Build(ctx, b.root)
+		if err != nil {
+			return program.Program{}, err
+		}
+		b.built = built
+	}
+	return b.built.At(b.path(home)), nil
 }
 
 // do runs j, and leaves neither files nor garbage for the next job.

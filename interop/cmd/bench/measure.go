@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"os"
 	"runtime"
 	"slices"
 	"time"
@@ -21,6 +22,19 @@ func timed(work func() error) trial {
 		return time.Since(start), err
 	}
 }
+
+// after returns try with a preparation that does not count.
+func after(prepare func() error, try trial) trial {
+	return func() (time.Duration, error) {
+		if err := prepare(); err != nil {
+			return 0, err
+		}
+		return try()
+	}
+}
+
+// removing returns the preparation that removes a file or folder.
+func removing(path string) func() error { return func() error { return os.RemoveAll(path) } }
 
 // rounds returns the number of runs for a job that would choose usual.
 func (b *bench) rounds(usual int) int { return cmp.Or(int(b.runs), pick(b, usual, 1)) }

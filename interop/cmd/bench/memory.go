@@ -76,7 +76,7 @@ func (w workload) trial(ctx context.Context, c codec, data []byte) (trial, error
 	}
 	lose(st, ref, w.loss)
 	read := func(out io.Writer) error { return c.read(ctx, w, out, st, ref) }
-	if err := verify(data, read); err != nil {
+	if err := verify(bytes.NewReader(data), read); err != nil {
 		return nil, fmt.Errorf("%s: %w", w.name, err)
 	}
 	return timed(func() error { return read(io.Discard) }), nil

@@ -51,6 +51,8 @@ const (
 
 func formatSize(bytes int64) string {
 	switch {
+	case bytes == 0:
+		return "unknown"
 	case bytes >= giB:
 		return fmt.Sprintf("%.3g GiB", float64(bytes)/giB)
 	case bytes >= miB:
@@ -61,6 +63,13 @@ func formatSize(bytes int64) string {
 
 func formatPace(bytes int64, elapsed time.Duration) string {
 	return fmt.Sprintf("%.0f MB/s", float64(bytes)/1e6/elapsed.Seconds())
+}
+
+func formatTime(elapsed time.Duration) string {
+	if elapsed < 100*time.Millisecond {
+		return fmt.Sprintf("%.1f ms", elapsed.Seconds()*1e3)
+	}
+	return fmt.Sprintf("%.2f s", elapsed.Seconds())
 }
 
 // formatRatio says how many times as long a is as b.
