@@ -1,0 +1,98 @@
+// Package s3 keeps chunks in S3-compatible storage, in the format of package
+// pack: whole packs go up, and merged ranges come down.
+//
+// Tables that have been read are kept in a local cache, which is safe to delete
+// at any time. Any number of machines may use one bucket at once, if its
+// listings show an object as soon as it is written, as those of Amazon S3 do.
+package s3
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"github.com/propolis-store/propolis/internal/packstore"
+	"github.com/propolis-store/propolis/store"
+)
+
+// Options say how to reach a bucket. Each that is empty is taken from the AWS
+// environment variables, and failing those from the profile in the shared
+// config and credentials files. No cloud metadata service is ever asked.
+type Options struct {
+	// Endpoint is the service's URL, such as "http://127.0.0.1:9000". The
+	// default is Amazon S3.
+	Endpoint string
+	// Region is the bucket's region. The default is to ask the service.
+	Region string
+	// AccessKeyID and SecretAccessKey go together, and SessionToken with them if
+	// they are temporary.
+	AccessKeyID, SecretAccessKey, SessionToken string
+	// CacheDir holds the cache, and packs on their way up or down. The default is
+	// "propolis/s3" in the user's cache directory.
+	CacheDir string
+}
+
+// Format implements [fmt.Formatter], so that no verb prints the secrets.
+func (o Options) Format(f fmt.State, _ rune) {
+	fmt.Fprintf(f, "s3.Options{Region: %q, CacheDir: %q, ...}", o.Region, o.CacheDir)
+}
+
+// A Store is the packs under one prefix of a bucket. It implements
+// [store.Store], [store.Prober], [store.Indexer] and [store.Labeler]. Its Close
+// method flushes it and releases its files and connections.
+type Store struct{ *engine }
+
+type engine = packstore.Store
+
+var _ interface {
+	store.Store
+	store.Prober
+	store.Indexer
+	store.Labeler
+} = (*Store)(nil)
+
+// Open returns the store at url, which is "s3://bucket" or "s3://bucket/prefix".
+// The bucket must exist. Open finds the credentials, within ctx, but sends the
+// bucket no request: a service that is down shows in the first use.
+func Open(ctx context.Context, url string, opts Options) (*Store, error) {
+	b, err := openBucket(ctx, url, opts)
+	if err != nil {
+		return nil, err
+	}
+	return &Store{packstore.New(b)}, nil
+}
+
+// parseURL returns a prefix that is empty or ends with a slash. As in other S3
+// tools, the prefix is taken as it stands, with no unescaping.
+func parseURL(url string) (bucket, prefix string, err error) {
+	// These errors do not repeat the URL, in case it has a password in it.
+	scheme, path, _ := strings.Cut(url, "://")
+	if !strings.EqualFold(scheme, "s3") {
+		return "", "", errors.New("an S3 store is named s3://bucket or s3://bucket/prefix")
+	}
+	bucket, prefix, _ = strings.Cut(path, "/")
+	if strings.ContainsAny(bucket, ":@") {
+		return "", "", errors.New("an s3:// URL takes no credentials or host: " +
+			"set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL instead")
+	}
+	if err := s3utils.CheckValidBucketName(bucket); err != nil {
+		return "", "", fmt.Errorf("bad bucket in s3:// URL: %w", err)
+	}
+	if prefix = strings.Trim(prefix, "/"); prefix == "" {
+		return bucket, "", nil
+	}
+	// A key has at most 1024 bytes, and a file's name needs some of them.
+	const maxPrefix = 900
+	if len(prefix) > maxPrefix || s3utils.CheckValidObjectNamePrefix(prefix) != nil {
+		return "", "", fmt.Errorf("the prefix in an s3:// URL is UTF-8 text of at most %d bytes", maxPrefix)
+	}
+	for part := range strings.SplitSeq(prefix, "/") {
+		if part == "" || part == "." || part == ".." {
+			return "", "", errors.New(`the prefix in an s3:// URL has an empty part, "." or "..", which services treat differently`)
+		}
+	}
+	return bucket, prefix + "/", nil
+}
