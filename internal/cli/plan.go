@@ -23,13 +23,10 @@ Alpha is the accepted chance that a group of chunks is beyond recovery.`,
 		Example: `  propolis plan file backup.tar
   propolis plan file 1TB --loss 2% --target 1e-6
   propolis plan parities --chunks 100 --loss 5%`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				return usagef("plan takes file, parities, table, replicas or figures, not %q", args[0])
-			}
-			return nil
+		// Left to itself, cobra would answer a wrong word with the help and exit 0.
+		RunE: func(*cobra.Command, []string) error {
+			return usagef("plan is followed by file, parities, table, replicas or figures")
 		},
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(a.planFileCommand(), a.planParitiesCommand(), a.planTableCommand(), a.planReplicasCommand(), a.planFiguresCommand())
 	return cmd

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/propolis-store/propolis/internal/sim"
 )
@@ -23,7 +22,7 @@ func printSimulation(p *printer, report *sim.Report) {
 		n.Latency, n.Sigma, formatShare(n.Distance), formatShare(n.Stragglers), n.Slowdown)
 	p.line("  missing  %s of chunks, %s of 2^%d neighbourhoods%s; known after %v",
 		formatShare(n.Loss), formatShare(n.Outage), n.Depth, attack, n.MissDelay)
-	p.line("  video    %s for %v or more, with a buffer of %v", formatBitrate(c.Video.Bitrate), shortestVideo(report), c.Video.Buffer)
+	p.line("  video    %s for %g minutes, with a buffer of %v", formatBitrate(c.Video.Bitrate), sim.VideoLength.Minutes(), c.Video.Buffer)
 	p.line("")
 
 	rows := [][]string{cells("level", "strategy", "files", "groups", "p50 ms", "p90 ms", "p99 ms", "cost", "video")}
@@ -40,14 +39,6 @@ func printSimulation(p *printer, report *sim.Report) {
 	p.line("")
 	p.line("Files and groups are the shares that were read whole. Times are for a group that")
 	p.line("was, and cost is the requests for each data chunk.")
-}
-
-func shortestVideo(report *sim.Report) time.Duration {
-	shortest := time.Duration(math.MaxInt64)
-	for _, r := range report.Results {
-		shortest = min(shortest, time.Duration(r.Video.Length))
-	}
-	return shortest.Truncate(100 * time.Millisecond)
 }
 
 // formatSuccess rounds down, so that 100% means no failure.

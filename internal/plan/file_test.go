@@ -87,8 +87,8 @@ func TestRiskCoversEveryTreeOnce(t *testing.T) {
 	// Each file is a root, which at medium has two replicas.
 	for name, risk := range map[string]struct{ got, want float64 }{
 		"none":             {f.Plain[0].Risk, 1 - 0.9*0.9},
-		"medium":           {f.Plain[1].Risk, 1 - math.Pow(0.999, 2)},
-		"encrypted medium": {f.Encrypted[1].Risk, 1 - math.Pow(0.999, 3)},
+		"medium":           {f.Plain[1].Risk, 1 - 0.999*0.999},
+		"encrypted medium": {f.Encrypted[1].Risk, 1 - 0.999*0.999*0.999},
 	} {
 		if !near(risk.got, risk.want) {
 			t.Errorf("%s: %v, want %v", name, risk.got, risk.want)

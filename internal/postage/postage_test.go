@@ -18,7 +18,7 @@ func TestTallyCountsDistinctAddresses(t *testing.T) {
 	want := make([]int64, Buckets)
 	for i := range chunks {
 		addr := &chunks[i].Address
-		random.Read(addr[:])
+		_, _ = random.Read(addr[:])
 		addr[0] = 1 // crowds them into 256 buckets
 		want[256+int(addr[1])]++
 	}
@@ -99,7 +99,7 @@ func BenchmarkTally(b *testing.B) {
 		tally, random := new(Tally), rand.NewChaCha8([32]byte{})
 		for range 10 << 18 * 128 / 118 {
 			var addr chunk.Address
-			random.Read(addr[:])
+			_, _ = random.Read(addr[:])
 			tally.Add(addr)
 		}
 		runtime.GC()

@@ -185,7 +185,7 @@ func (c Config) summarise(f *file, strategy propolis.Strategy, readings []readin
 		GroupSuccess: float64(len(times)) / float64(len(samples)),
 		Cost:         float64(requests) / float64(len(samples)*f.root.FullGroup()),
 		Latency:      percentiles(times),
-		Video:        c.Video.play(samples, f.groupSize(), readAhead(strategy)),
+		Video:        c.Video.play(VideoLength, samples, f.groupSize(), readAhead(strategy)),
 	}
 }
 

@@ -184,7 +184,7 @@ func TestReplicasOutliveAnAttackOnTheRoot(t *testing.T) {
 func TestNothingSucceeds(t *testing.T) {
 	c := troubled(propolis.Medium, propolis.StrategyAuto)
 	c.Network.Loss, c.Size, c.Reads = 1, 1, 2
-	if r := run(t, c)[0]; r.Latency != nil || r.GroupSuccess != 0 || r.Video.Plays || r.Video.Lost != 2 {
+	if r := run(t, c)[0]; r.Latency != nil || r.GroupSuccess != 0 || r.Video.Plays || r.Video.Lost == 0 {
 		t.Errorf("%+v", r)
 	}
 }
@@ -256,23 +256,23 @@ func TestPlay(t *testing.T) {
 	// Each group is a second of video.
 	video := Video{Bitrate: 8000, Buffer: Duration(2 * time.Second)}
 	for name, test := range map[string]struct {
-		took           []time.Duration
+		millis         []int
 		window, stalls int
 	}{
-		"the start may be slow":       {[]time.Duration{9000, 9000, 100, 100}, 1, 0},
-		"within the buffer":           {[]time.Duration{100, 100, 100, 2000, 100}, 1, 0},
-		"beyond the buffer":           {[]time.Duration{100, 100, 100, 2001, 100}, 1, 1},
-		"reading ahead adds to it":    {[]time.Duration{0, 0, 0, 0, 4000}, 3, 0},
-		"beyond both":                 {[]time.Duration{0, 0, 0, 0, 4001}, 3, 1},
-		"slower than it plays":        {[]time.Duration{1500, 1500, 1500, 1500, 1500, 1500}, 1, 2},
-		"fast enough with two at one": {[]time.Duration{1500, 1500, 1500, 1500, 1500, 1500}, 2, 0},
+		"the start may be slow":        {[]int{9000, 9000, 100, 100}, 1, 0},
+		"within the buffer":            {[]int{100, 100, 100, 2000, 100}, 1, 0},
+		"beyond the buffer":            {[]int{100, 100, 100, 2001, 100}, 1, 1},
+		"reading ahead adds to it":     {[]int{0, 0, 0, 0, 4000}, 3, 0},
+		"beyond both":                  {[]int{0, 0, 0, 0, 4001}, 3, 1},
+		"slower than it plays":         {[]int{1500, 1500, 1500, 1500, 1500, 1500}, 1, 2},
+		"fast enough with two at once": {[]int{1500, 1500, 1500, 1500, 1500, 1500}, 2, 0},
 	} {
 		var groups []sample
-		for _, took := range test.took {
-			groups = append(groups, sample{ok: true, took: took * ms})
+		for _, took := range test.millis {
+			groups = append(groups, sample{ok: true, took: time.Duration(took) * ms})
 		}
-		want := Playback{Plays: test.stalls == 0, Length: Duration(len(groups)) * Duration(time.Second), Stalls: test.stalls}
-		if got := video.play(groups, 1000, test.window); got != want {
+		want := Playback{Plays: test.stalls == 0, Stalls: test.stalls}
+		if got := video.play(time.Duration(len(groups))*time.Second, groups, 1000, test.window); got != want {
 			t.Errorf("%s: %+v, want %+v", name, got, want)
 		}
 	}

@@ -18,17 +18,19 @@ type Video struct {
 
 func (v Video) validate() error {
 	return cmp.Or(
-		within("the bitrate in bits a second", v.Bitrate, 10_000, 100_000_000_000),
+		within("the bitrate in bits a second", v.Bitrate, 10_000, 10_000_000_000),
 		within("the buffer", v.Buffer, 0, maxDelay),
 	)
 }
 
+// VideoLength is how long a video runs.
+const VideoLength = 10 * time.Minute
+
 // A Playback is how a video fares whose groups take the times that were
-// measured, all reads end to end.
+// measured, all reads end to end, and over again if it has more.
 type Playback struct {
 	// Plays says that no group was lost and the picture never stopped.
-	Plays  bool     `json:"plays"`
-	Length Duration `json:"length_ms"`
+	Plays bool `json:"plays"`
 	// Stalls counts the groups that came too late, and Lost those that never did.
 	Stalls int `json:"stalls"`
 	Lost   int `json:"lost"`
@@ -45,18 +47,17 @@ func readAhead(strategy propolis.Strategy) int {
 	return defaultWindow
 }
 
-// play plays groups of size bytes from a reader that has window of them under
-// way, counting from the one that the player asks for.
-func (v Video) play(groups []sample, size int64, window int) Playback {
+// play plays length of video, in groups of size bytes, from a reader that has
+// window of them under way, counting from the one that the player asks for.
+func (v Video) play(length time.Duration, samples []sample, size int64, window int) (p Playback) {
 	each := time.Duration(float64(8*size) / float64(v.Bitrate) * float64(time.Second))
 	buffer := time.Duration(v.Buffer)
-	p := Playback{Length: Duration(time.Duration(len(groups)) * each)}
 
-	asked := make([]time.Duration, len(groups))
+	asked := make([]time.Duration, (length+each-1)/each)
 	// The last group came at got, and the picture would run out at due.
 	var got, due time.Duration
-	for i, g := range groups {
-		played := time.Duration(i) * each
+	for i := range asked {
+		g, played := samples[i%len(samples)], time.Duration(i)*each
 		started := i > 0 && played >= buffer
 		if asked[i] = got; started {
 			asked[i] = max(got, due-buffer)
