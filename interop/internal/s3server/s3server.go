@@ -1,0 +1,144 @@
+// Package s3server runs versitygw, a real S3 server, on loopback for a test.
+//
+// The server is a tool of the module in _versitygw, which keeps its dependencies
+// apart from Bee's. The first test to need it builds it.
+package s3server
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/propolis-store/propolis/store/s3"
+)
+
+const (
+	// Bucket is the server's one bucket, which starts empty.
+	Bucket = "propolis"
+
+	region, accessKey, secretKey = "us-east-1", "test-access-key", "test-secret-key"
+)
+
+// A Server is a running versitygw, behind a proxy that counts its requests.
+type Server struct {
+	// Dir has a file for each object in the bucket.
+	Dir string
+
+	t        testing.TB
+	root     string
+	proxy    *httptest.Server
+	requests atomic.Int64
+	address  atomic.Pointer[url.URL]
+	process  *exec.Cmd
+}
+
+var binary = sync.OnceValues(func() (string, error) {
+	_, source, _, _ := runtime.Caller(0)
+	cmd := exec.Command("go", "tool", "-n", "versitygw")
+	cmd.Dir, cmd.Stderr = filepath.Join(filepath.Dir(source), "_versitygw"), os.Stderr
+	path, err := cmd.Output()
+	return strings.TrimSpace(string(path)), err
+})
+
+// Start starts a server that ends with the test.
+func Start(t testing.TB) *Server {
+	t.Helper()
+	s := &Server{t: t, root: t.TempDir()}
+	s.Dir = filepath.Join(s.root, "buckets", Bucket)
+	if err := os.MkdirAll(s.Dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	s.proxy = httptest.NewServer(&httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) {
+			s.requests.Add(1)
+			r.SetURL(s.address.Load())
+			r.Out.Host = r.In.Host // which is signed
+		},
+		// To the client, a dead server must look like one and not like a proxy.
+		ErrorHandler: func(http.ResponseWriter, *http.Request, error) { panic(http.ErrAbortHandler) },
+		ErrorLog:     log.New(io.Discard, "", 0),
+	})
+	t.Cleanup(func() {
+		s.Kill()
+		s.proxy.Close()
+	})
+	s.Restart()
+	return s
+}
+
+// Options are those of a machine that has not seen the bucket before.
+func (s *Server) Options() s3.Options {
+	return s3.Options{
+		Endpoint: s.proxy.URL, Region: region, AccessKeyID: accessKey, SecretAccessKey: secretKey, CacheDir: s.t.TempDir(),
+	}
+}
+
+// Requests returns the number of requests since the last call.
+func (s *Server) Requests() int64 { return s.requests.Swap(0) }
+
+// Kill ends the server without warning.
+func (s *Server) Kill() {
+	if s.process != nil {
+		_ = s.process.Process.Kill()
+		_ = s.process.Wait() // reports the kill
+		s.process = nil
+	}
+}
+
+// Restart runs the server afresh, on the same objects and at the same endpoint.
+func (s *Server) Restart() {
+	s.t.Helper()
+	s.Kill()
+	if err := s.run(); err != nil {
+		s.t.Fatal("versitygw: ", err)
+	}
+}
+
+func (s *Server) run() error {
+	path, err := binary()
+	if err != nil {
+		return err
+	}
+	free, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	address := free.Addr().String()
+	free.Close()
+	// A directory for metadata spares the file system the need for attributes.
+	metadata := filepath.Join(s.root, "metadata")
+	if err := os.MkdirAll(metadata, 0o700); err != nil {
+		return err
+	}
+	cmd := exec.Command(path, "--port", address, "--access", accessKey, "--secret", secretKey, "--region", region,
+		"--quiet", "--keep-alive", "posix", "--sidecar", metadata, filepath.Dir(s.Dir))
+	cmd.Stderr = s.t.Output()
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	s.process = cmd
+	s.address.Store(&url.URL{Scheme: "http", Host: address})
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+		conn, err := net.Dial("tcp", address)
+		if err == nil {
+			return conn.Close()
+		}
+		if time.Now().After(deadline) {
+			return fmt.Errorf("it did not start: %w", err)
+		}
+	}
+}
