@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/plot/font"
 
+	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/sim"
 )
 
@@ -45,6 +46,7 @@ func checkImages(t *testing.T, f Figure) []string {
 }
 
 func TestPaper(t *testing.T) {
+	t.Parallel()
 	all, err := Paper()
 	if err != nil || len(all) != 4 {
 		t.Fatalf("%d figures: %v", len(all), err)
@@ -63,9 +65,11 @@ func TestPaper(t *testing.T) {
 }
 
 func TestSimulation(t *testing.T) {
+	t.Parallel()
 	for _, loss := range []float64{0.05, 1} {
 		c := sim.Default()
 		c.Network.Loss, c.Size, c.Reads = loss, 1, 1
+		c.Levels = []propolis.Level{propolis.None, propolis.Paranoid}
 		report, err := sim.Run(t.Context(), c)
 		if err != nil {
 			t.Fatal(err)
