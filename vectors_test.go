@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"maps"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -16,7 +15,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/keccak/keccaktest"
 	"github.com/propolis-store/propolis/internal/testgen"
 	"github.com/propolis-store/propolis/store"
 )
@@ -72,21 +71,13 @@ func TestVectors(t *testing.T) {
 		}
 		ran++
 	}
-	t.Logf("%d vectors on kernel %s", ran, keccak.Kernel())
+	if ran == 0 {
+		t.Fatal("no vectors")
+	}
+	keccaktest.Report(t)
 }
 
-// A kernel is chosen at start-up, so each of the others takes a process.
 func TestEveryKernel(t *testing.T) {
-	if testing.Short() {
-		t.Skip("runs every vector again on each slower kernel")
-	}
-	for _, kernel := range keccak.Kernels()[1:] {
-		t.Run(kernel.Name, func(t *testing.T) {
-			cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestVectors$", "-test.v")
-			cmd.Env = append(os.Environ(), "GODEBUG="+os.Getenv("GODEBUG")+","+kernel.GODEBUG)
-			if out, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(out), "on kernel "+kernel.Name) {
-				t.Errorf("%v\n%s", err, out)
-			}
-		})
-	}
+	t.Parallel()
+	keccaktest.Rerun(t, "TestVectors")
 }

@@ -27,7 +27,8 @@ const (
 	maxLineSize = 64 << 10
 )
 
-// A record is one line: an entry, or the removal of all with its reference.
+// A record is one line: an entry, or the removal of those with its reference
+// in its stores.
 type record struct {
 	Version int `json:"version"`
 	Entry
@@ -62,9 +63,9 @@ func Open(path string) *Catalogue {
 // and name in the same stores.
 func (c *Catalogue) Add(e Entry) error { return c.append(record{Version: version, Entry: e}) }
 
-// Remove forgets every entry with the reference.
-func (c *Catalogue) Remove(ref propolis.Reference) error {
-	return c.append(record{Version: version, Entry: Entry{Reference: ref}, Removed: true})
+// Remove forgets the entries with the reference in any of the stores.
+func (c *Catalogue) Remove(ref propolis.Reference, stores []string) error {
+	return c.append(record{Version: version, Entry: Entry{Reference: ref, Stores: stores}, Removed: true})
 }
 
 func (c *Catalogue) append(r record) error {
@@ -185,7 +186,7 @@ func (c *Catalogue) read(r io.Reader) error {
 
 func (c *Catalogue) apply(r record) {
 	if r.Removed {
-		delete(c.entries, r.Reference)
+		c.entries[r.Reference] = slices.DeleteFunc(c.entries[r.Reference], func(old numbered) bool { return old.In(r.Stores) })
 		return
 	}
 	e := r.Entry

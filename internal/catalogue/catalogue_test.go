@@ -54,10 +54,10 @@ func TestAddReplaceAndRemove(t *testing.T) {
 				t.Errorf("in %s: %+v (%v), want %v", store, e, err, want)
 			}
 		}
-		if err := c.Remove(ref); err != nil {
+		if err := c.Remove(ref, []string{"y"}); err != nil {
 			t.Fatal(err)
 		}
-		expect(t, c, 0, "b\nc")
+		expect(t, c, 0, "b\nc", "elsewhere")
 	}
 }
 

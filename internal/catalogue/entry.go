@@ -23,14 +23,15 @@ type Entry struct {
 	Stores []string `json:"stores"`
 }
 
-// In reports whether the entry was put in any of the stores.
+// In reports whether the entry was put in any of the stores. Stores without names
+// count as one.
 func (e Entry) In(stores []string) bool {
-	return slices.ContainsFunc(e.Stores, func(name string) bool { return slices.Contains(stores, name) })
+	return len(e.Stores)+len(stores) == 0 || slices.ContainsFunc(e.Stores, func(name string) bool { return slices.Contains(stores, name) })
 }
 
 // replaces reports whether e is a later record of the same thing as old.
 func (e Entry) replaces(old Entry) bool {
-	return e.Reference == old.Reference && e.Name == old.Name && (e.In(old.Stores) || slices.Equal(e.Stores, old.Stores))
+	return e.Reference == old.Reference && e.Name == old.Name && e.In(old.Stores)
 }
 
 // joined returns e with the protection of both. A file of one chunk has the same

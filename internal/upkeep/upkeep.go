@@ -22,6 +22,8 @@ type Job struct {
 	Options []propolis.Option
 	// Progress, if set, is told how much is done. Its calls do not overlap.
 	Progress func(done, total int64)
+	// Groups, if set, is told of each group that Check finds. Its calls may overlap.
+	Groups func(in Part, g propolis.GroupReport)
 }
 
 // A verb is Check, Repair or Copy for one file or node.
@@ -30,6 +32,9 @@ type verb func(ctx context.Context, p part, opts []propolis.Option) (propolis.Re
 // Check is [propolis.Check].
 func (j Job) Check(ctx context.Context) (Health, error) {
 	return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
+		if j.Groups != nil {
+			opts = append(opts, propolis.WithGroups(func(g propolis.GroupReport) { j.Groups(p.Part, g) }))
+		}
 		return propolis.Check(ctx, j.Store, p.ref, opts...)
 	})
 }
