@@ -74,6 +74,7 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.checkCommand(),
 		a.repairCommand(),
 		a.copyCommand(),
+		a.serveCommand(),
 		a.planCommand(),
 		a.simulateCommand(),
 	)

@@ -69,7 +69,7 @@ whole or not at all. If bytes are beyond recovery, get names them and exits 4.`,
 }
 
 func addTimeoutFlag(cmd *cobra.Command, o *optional[time.Duration]) {
-	addFlag(cmd, o, "timeout", time.ParseDuration, "wait this `TIME` for any one chunk (default 30s)")
+	addFlag(cmd, o, "timeout", parseInterval, "wait this `TIME` for any one chunk (default 30s)")
 }
 
 // given returns the option for a flag, unless the flag was left out.

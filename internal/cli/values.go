@@ -3,11 +3,13 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/big"
 	"reflect"
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -128,4 +130,29 @@ func parseShare(s string) (float64, error) {
 	}
 	share, _ := number.Float64()
 	return share, nil
+}
+
+// parseInterval reads a time above zero, as in 500ms, 12h and 7d.
+func parseInterval(s string) (time.Duration, error) {
+	s = strings.ToLower(strings.Join(strings.Fields(s), ""))
+	scale := time.Duration(1)
+	if days, ok := strings.CutSuffix(s, "d"); ok {
+		s, scale = days+"h", 24
+	}
+	d, err := time.ParseDuration(s)
+	if err != nil || d <= 0 || d > math.MaxInt64/scale {
+		return 0, errors.New("give a time above zero with its unit, such as 500ms, 30s, 12h or 7d")
+	}
+	return scale * d, nil
+}
+
+// positive makes a parser refuse zero.
+func positive[N int | int64](parse func(string) (N, error)) func(string) (N, error) {
+	return func(s string) (N, error) {
+		n, err := parse(s)
+		if err == nil && n == 0 {
+			err = errors.New("give more than 0")
+		}
+		return n, err
+	}
 }

@@ -1,0 +1,137 @@
+// Package gateway puts a store behind Bee's HTTP API, so that Swarm's clients,
+// browsers and video players get verified reads that rebuild what is missing. It
+// also serves a web page at /, and routes of its own under /propolis/v1/, where
+// openapi.yaml describes them all.
+//
+// Anyone who can reach it and knows a reference can read that file. Writing, and
+// reading the catalogue, take [Options.Token] or, if there is none, a client on the
+// same machine. Neither is ever open to another site's page, or to an uploaded one.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/store"
+)
+
+// The limits of a zero [Options].
+const (
+	DefaultMaxUploadSize = 64 << 30
+	DefaultMaxEntries    = 100_000
+	DefaultMaxConcurrent = 512
+	DefaultIdleTimeout   = time.Minute
+)
+
+// Options configure a [Gateway]. The zero value is a safe one for loopback.
+type Options struct {
+	// Token, if set, is the bearer token that writes and the catalogue need.
+	Token string
+	// ReadOnly refuses all writes, and the catalogue to all without the Token.
+	ReadOnly bool
+
+	// Catalogue is the path of the file that keeps the pins, as the propolis command
+	// does. If it is empty, they last only as long as the Gateway.
+	Catalogue string
+	// StoreNames says which stores of a shared catalogue these are.
+	StoreNames []string
+
+	// Level is that of an upload that names none. If nil it is medium, as with Bee.
+	Level *propolis.Level
+	// Replicas and Survive are [propolis.WithReplicas] and [propolis.WithSurvive]
+	// for every upload.
+	Replicas int
+	Survive  *int
+
+	// MaxUploadSize bounds the bytes of one upload, and MaxEntries its files.
+	MaxUploadSize int64
+	MaxEntries    int
+	// MaxConcurrent bounds the requests that use the store at one time.
+	MaxConcurrent int
+	// IdleTimeout ends a client that neither sends nor takes anything for so long.
+	IdleTimeout time.Duration
+
+	// Logger gets a record for each request, with no key or file name in it. If nil,
+	// nothing is logged.
+	Logger *slog.Logger
+}
+
+// A Gateway is an [http.Handler]. It must be mounted at the root of its host.
+type Gateway struct {
+	opts      Options
+	store     store.Store
+	catalogue *catalogue.Catalogue
+	mux       *http.ServeMux
+	metrics   *metrics
+	tags      tags
+
+	slots chan struct{} // one for each request that uses the store
+	ample chan struct{} // one for each of those that may take much memory
+}
+
+// New returns a gateway to st, which the caller remains the one to close.
+func New(st store.Store, opts Options) (*Gateway, error) {
+	opts.MaxUploadSize = cmp.Or(opts.MaxUploadSize, DefaultMaxUploadSize)
+	opts.MaxEntries = cmp.Or(opts.MaxEntries, DefaultMaxEntries)
+	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, DefaultMaxConcurrent)
+	opts.IdleTimeout = cmp.Or(opts.IdleTimeout, DefaultIdleTimeout)
+	if min(opts.MaxUploadSize, int64(opts.MaxEntries), int64(opts.MaxConcurrent), int64(opts.IdleTimeout)) < 0 {
+		return nil, fmt.Errorf("%w: a limit of the gateway is negative", propolis.ErrOption)
+	}
+	opts.Level = new(*cmp.Or(opts.Level, new(propolis.Medium)))
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	opts.StoreNames = slices.Clone(opts.StoreNames)
+
+	const ampleRequests = 4
+	g := &Gateway{
+		opts: opts, store: st, catalogue: catalogue.Open(opts.Catalogue), mux: http.NewServeMux(), metrics: newMetrics(),
+		slots: make(chan struct{}, opts.MaxConcurrent), ample: make(chan struct{}, ampleRequests),
+	}
+	g.register()
+	return g, nil
+}
+
+// ServeHTTP implements [http.Handler].
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	g.mux.ServeHTTP(w, r)
+}
+
+// Serve answers on l until ctx ends, and then gives the requests under way half a
+// minute to finish. It closes l.
+func (g *Gateway) Serve(ctx context.Context, l net.Listener) error {
+	const grace = 30 * time.Second
+	requests, abandon := context.WithCancel(context.WithoutCancel(ctx))
+	defer abandon()
+	server := &http.Server{
+		Handler:           g,
+		BaseContext:       func(net.Listener) context.Context { return requests },
+		ReadHeaderTimeout: min(10*time.Second, g.opts.IdleTimeout),
+		IdleTimeout:       g.opts.IdleTimeout,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(g.opts.Logger.Handler(), slog.LevelWarn),
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(l) }()
+	select {
+	case err := <-failed:
+		return errors.Join(err, server.Close())
+	case <-ctx.Done():
+	}
+
+	deadline, cancel := context.WithTimeout(requests, grace)
+	defer cancel()
+	if server.Shutdown(deadline) != nil {
+		g.opts.Logger.Warn("cut off the requests that were still under way")
+	}
+	return server.Close()
+}

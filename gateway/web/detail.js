@@ -1,0 +1,121 @@
+// One stored file or directory: its health, and what can be done with it.
+
+import { encodePath, follow, own } from "./api.js";
+import { browse } from "./browse.js";
+import { $, count, element, guarded, number, odds, size } from "./dom.js";
+import { drawMap } from "./map.js";
+
+// Above this, opening a file asks only whether its chunks are present.
+const quickAbove = 256 << 20;
+const assumedLoss = { medium: 1, strong: 5, insane: 10, paranoid: 50 };
+
+let showing = new AbortController();
+
+function verdict(health) {
+  const faults = `${count(health.missing, "chunk")} missing and ${number(health.corrupt)} corrupt`;
+  const ranges = (health.lost ?? []).slice(0, 4).map((range) => `${number(range.offset)}–${number(range.offset + range.length - 1)}`);
+  return {
+    healthy: health.quick ? "Every chunk is present. Check reads them all, to find corruption too." : "Every chunk is there, and verified.",
+    damaged: `All of it can still be read, with ${health.missing + health.corrupt ? faults : "less to spare than was promised"}.`,
+    unknown: "A store could not be asked, and the verdict depends on it.",
+    lost: health.size < 0
+      ? "Neither the root nor any replica of it is in these stores."
+      : `Some of it is beyond recovery${ranges.length ? `, from bytes ${ranges.join(", ")}` : ""}. “propolis repair --from” mends it from the original.`,
+  }[health.status];
+}
+
+function figures(health) {
+  const figure = (label, value, note) => element("div", {}, element("dt", {}, label), element("dd", {}, value, element("small", {}, note)));
+  if (health.size < 0) return [];
+  const loss = assumedLoss[health.level];
+  return [
+    figure("Size", size(health.size), health.files > 1 ? count(health.files, "file") : count(health.chunks, "chunk")),
+    figure("Level", health.level, health.level_assumed ? "assumed" : loss ? `built for ${loss}% loss` : "no redundancy"),
+    figure("Margin", count(Math.max(0, health.margin), "chunk"), "in the weakest group"),
+    loss && figure("Risk", odds(health.risk), `at ${loss}% further loss`),
+    health.stores.length > 1 && figure("Survives", count(health.survives, "store"), `of ${health.stores.length}; ${health.promised} promised`),
+  ].filter(Boolean);
+}
+
+const line = (name, text, state) => element("li", {}, element("span", {}, name), element("span", { className: state }, text));
+
+function showHealth(health, storeName) {
+  $("status").textContent = health.status;
+  $("status").className = `badge ${health.status}`;
+  $("repair").classList.toggle("primary", health.status === "damaged" || health.status === "lost");
+  $("verdict").textContent = verdict(health);
+  $("figures").replaceChildren(...figures(health));
+  $("members").replaceChildren(...health.stores.map((store) => line(
+    store.name || storeName,
+    store.error ? `down: ${store.error}` : `${count(store.good, "good chunk")}${store.corrupt ? `, ${number(store.corrupt)} corrupt` : ""}`,
+    store.error ? "lost" : store.corrupt ? "damaged" : "muted")));
+  const affected = health.files === 1 ? [] : (health.affected ?? []);
+  $("affected-section").hidden = affected.length === 0;
+  $("affected").replaceChildren(
+    ...affected.toSorted((a, b) => (b.status === "lost") - (a.status === "lost")).slice(0, 12)
+      .map((part) => line(part.node ? `directory node ${part.path}` : part.path, part.status, part.status)),
+    ...(affected.length > 12 ? [line(`and ${number(affected.length - 12)} more`, "", "")] : []));
+  $("health").hidden = false;
+  drawMap(health.map ?? [], health.files > 1);
+}
+
+// work runs a check or a repair, with the buttons at rest meanwhile.
+async function work(label, method, path, signal) {
+  if ($("detail").ariaBusy === "true") throw new DOMException("busy", "AbortError");
+  $("detail").ariaBusy = "true";
+  Object.assign($("status"), { textContent: label, className: "badge" });
+  $("working").removeAttribute("value");
+  $("working").hidden = false;
+  try {
+    return await follow(method, own + path, signal, (share) => ($("working").value = share || 0));
+  } catch (error) {
+    if (!signal.aborted) $("status").textContent = "failed";
+    throw error;
+  } finally {
+    if (!signal.aborted) {
+      $("detail").ariaBusy = "false";
+      $("working").hidden = true;
+    }
+  }
+}
+
+function offerDownload(reference, name, listing) {
+  const only = listing?.total === 1 && !listing.entries[0].folder && listing.entries[0].name;
+  $("browser").hidden = !listing || !!only;
+  $("download").hidden = !$("browser").hidden;
+  $("download").href = only ? `/bzz/${reference}/${encodePath(only)}` : `/bytes/${reference}`;
+  $("download").download = only || name;
+}
+
+// showDetail shows a reference, of which entry is what the catalogue knows, or nothing without one.
+export async function showDetail(reference, entry, status) {
+  showing.abort();
+  const { signal } = (showing = new AbortController());
+  $("welcome").hidden = !!reference;
+  $("detail").hidden = !reference;
+  if (!reference) return;
+
+  const name = entry?.name || reference.slice(0, 12);
+  $("name").textContent = name;
+  $("reference").textContent = reference.length > 64 ? `${reference.slice(0, 64)} and its key` : reference;
+  $("detail").ariaBusy = "false";
+  $("health").hidden = $("browser").hidden = $("download").hidden = true;
+  $("repair").hidden = status.read_only;
+  $("copy").hidden = !navigator.clipboard;
+  $("copy").textContent = "Copy";
+  $("copy").onclick = guarded(async () => {
+    await navigator.clipboard.writeText(reference);
+    $("copy").textContent = "Copied";
+  });
+  $("name").focus();
+
+  const large = !entry || entry.size > quickAbove;
+  const check = async (quick) => showHealth(await work("checking…", "GET", `/check/${reference}?map=true&quick=${quick}`, signal), status.stores[0].name);
+  $("verify").onclick = guarded(() => check(false));
+  $("repair").onclick = guarded(async () => {
+    const repaired = await work("repairing…", "POST", `/repair/${reference}`, signal);
+    await check(large && repaired.status === "healthy");
+    $("verdict").prepend(`Wrote back ${count(repaired.written, "chunk")}. `);
+  });
+  await Promise.all([check(large), browse(reference, "", signal).then((listing) => offerDownload(reference, name, listing))]);
+}

@@ -1,0 +1,44 @@
+// Building the page, and putting numbers in words. Whatever comes from the gateway
+// enters the page here, as text.
+
+export const $ = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+// report shows an error, or clears the last one.
+export function report(error) {
+  if (error?.name === "AbortError") return;
+  $("alert").hidden = !error;
+  $("alert").textContent = error?.message ?? "";
+}
+
+// guarded makes an event handler of a function that may fail.
+export const guarded = (action) => async (event) => {
+  try {
+    report();
+    await action(event);
+  } catch (error) {
+    report(error);
+  }
+};
+
+export const number = (n) => n.toLocaleString("en");
+
+export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+export function size(bytes) {
+  let unit = 0;
+  for (; bytes >= 1023.95; unit++) bytes /= 1024;
+  return unit ? `${bytes.toFixed(1)} ${"KMGTPE"[unit - 1]}iB` : `${bytes} B`;
+}
+
+export function odds(chance) {
+  if (chance >= 0.995) return "certain";
+  if (chance >= 0.1) return `${Math.round(100 * chance)}%`;
+  if (chance < 1e-12) return "negligible";
+  return `1 in ${number(Number((1 / chance).toPrecision(2)))}`.replace(/(,000){2,}$/, (zeros) => [" million", " billion", " trillion"][zeros.length / 4 - 2]);
+}

@@ -1,0 +1,162 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"net"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/gateway"
+	"github.com/propolis-store/propolis/internal/location"
+)
+
+type serveCommand struct {
+	*app
+	listen, token string
+	readOnly      bool
+	scrub, idle   optional[time.Duration]
+	level         optional[propolis.Level]
+	survive       optional[int]
+	maxUpload     optional[int64]
+	maxEntries    optional[int]
+	maxConcurrent optional[int]
+}
+
+func (a *app) serveCommand() *cobra.Command {
+	c := &serveCommand{app: a}
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve the stores through Bee's HTTP API and a web page",
+		Long: `Serve the stores through Bee's HTTP API, with a web page at /. It prints its URL
+on stdout and logs to stderr. On a signal it lets requests finish, and exits 0.
+
+Anyone who can reach it and knows a reference can read that file. On any address
+but loopback, writes and the catalogue need a token.`,
+		Example: `  propolis serve --scrub 24h
+  propolis serve --listen :8080 --read-only`,
+		Args: wantArgs(0, 0, "no arguments"),
+		RunE: a.run(c.run),
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&c.listen, "listen", "127.0.0.1:1633", "listen on this `ADDR`")
+	flags.StringVar(&c.token, "token", "", "ask for this bearer `TOKEN` for writes and the catalogue ($PROPOLIS_TOKEN keeps it out of ps)")
+	flags.BoolVar(&c.readOnly, "read-only", false, "refuse all writes")
+	addFlag(cmd, &c.scrub, "scrub", parseInterval, "check and repair the catalogue every `INTERVAL`, such as 12h or 7d")
+	addLevelFlag(cmd, &c.level, "the `LEVEL` of an upload that names none (default medium)")
+	addSurviveFlag(cmd, &c.survive)
+	addFlag(cmd, &c.maxUpload, "max-upload", positive(parseSize), "refuse an upload of more than `SIZE` (default 64GiB)")
+	addFlag(cmd, &c.maxEntries, "max-entries", positive(parseCount), "refuse a collection of more than `N` entries (default 100000)")
+	addFlag(cmd, &c.maxConcurrent, "max-concurrent", positive(parseCount), "refuse more than `N` requests at once (default 512)")
+	addFlag(cmd, &c.idle, "idle-timeout", parseInterval, "drop a client that stalls for this `TIME` (default 1m)")
+	return cmd
+}
+
+func (c *serveCommand) run(ctx context.Context, _ []string) error {
+	locations, err := c.locations()
+	if err != nil {
+		return err
+	}
+	if !strings.Contains(c.listen, ":") && strings.Trim(c.listen, "0123456789") == "" {
+		c.listen = "127.0.0.1:" + c.listen
+	}
+	if _, _, err := net.SplitHostPort(c.listen); err != nil {
+		return usagef("--listen takes HOST:PORT, such as 127.0.0.1:1633")
+	}
+	stores, err := c.open(ctx, locations)
+	if err != nil {
+		return err
+	}
+	defer stores.Close()
+	opts, err := c.options(ctx, stores)
+	if err != nil {
+		return err
+	}
+
+	l, err := new(net.ListenConfig).Listen(ctx, "tcp", c.listen)
+	if err != nil {
+		return withHint(err, "choose another address with --listen")
+	}
+	defer l.Close()
+	if addr, ok := l.Addr().(*net.TCPAddr); opts.Token == "" && !c.readOnly && (!ok || !addr.IP.IsLoopback()) {
+		opts.Token = rand.Text() // which nobody is told
+		c.warn("%s is not loopback and there is no token, so writes and the catalogue are refused: set PROPOLIS_TOKEN, or --read-only", c.listen)
+	}
+	g, err := gateway.New(stores.Store, opts)
+	if err != nil {
+		return err
+	}
+	listening := struct {
+		URL string `json:"url"`
+	}{"http://" + l.Addr().String()}
+	if err := c.result(listening, func(p *printer) { p.line("%s", listening.URL) }); err != nil {
+		return err
+	}
+	opts.Logger.Info("listening", "url", listening.URL, "stores", stores.Names())
+
+	var scrubbing sync.WaitGroup
+	defer scrubbing.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if c.scrub.value != nil {
+		scrubbing.Go(func() { scrubEvery(ctx, g, *c.scrub.value, opts.Logger) })
+	}
+	return g.Serve(ctx, l)
+}
+
+func (c *serveCommand) options(ctx context.Context, stores *location.Stores) (gateway.Options, error) {
+	opts := gateway.Options{
+		Token: cmp.Or(c.token, os.Getenv("PROPOLIS_TOKEN")), ReadOnly: c.readOnly, StoreNames: stores.Names(),
+		Level: c.level.value, Replicas: c.config.Replicas, Survive: c.surviveIn(len(stores.Locations), c.survive),
+		MaxUploadSize: c.maxUpload.or(0), MaxEntries: c.maxEntries.or(0), MaxConcurrent: c.maxConcurrent.or(0), IdleTimeout: c.idle.or(0),
+		Logger: c.logger(),
+	}
+	if opts.Level == nil && c.config.Level != nil {
+		opts.Level = &c.config.Level.Level
+	}
+	// A promise that can never be kept is a mistake, and a store that is down is not.
+	if opts.Survive != nil {
+		if _, err := propolis.PlanPut(ctx, stores.Store, 0, propolis.WithSurvive(*opts.Survive)); errors.Is(err, propolis.ErrOption) {
+			return opts, err
+		}
+	}
+	c.warnOfStores(ctx, stores)
+	var err error
+	if opts.Catalogue, err = cataloguePath(); err != nil {
+		opts.Catalogue = ""
+		c.warn("pins will not outlast the gateway: %v", err)
+	}
+	return opts, nil
+}
+
+func (o *output) logger() *slog.Logger {
+	opts := new(slog.HandlerOptions)
+	if o.quiet {
+		opts.Level = slog.LevelWarn
+	}
+	if o.json {
+		return slog.New(slog.NewJSONHandler(o.stderr, opts))
+	}
+	return slog.New(slog.NewTextHandler(o.stderr, opts))
+}
+
+// scrubEvery starts at once, so that a gateway which is restarted often still scrubs.
+func scrubEvery(ctx context.Context, g *gateway.Gateway, interval time.Duration, log *slog.Logger) {
+	for ctx.Err() == nil {
+		if _, err := g.Scrub(ctx); err != nil && ctx.Err() == nil {
+			log.Error("scrub failed", "error", err)
+		}
+		select {
+		case <-time.After(interval):
+		case <-ctx.Done():
+		}
+	}
+}
