@@ -11,6 +11,7 @@ import (
 	"github.com/propolis-store/propolis/store/bee"
 	"github.com/propolis-store/propolis/store/loose"
 	"github.com/propolis-store/propolis/store/pack"
+	"github.com/propolis-store/propolis/store/s3"
 	"github.com/propolis-store/propolis/store/spread"
 )
 
@@ -55,6 +56,8 @@ func (l Location) open(ctx context.Context, batch string) (store.Store, error) {
 	switch l.kind {
 	case kindLoose:
 		return loose.Open(l.path)
+	case kindS3:
+		return s3.Open(ctx, l.String(), s3.Options{})
 	case kindBee:
 		return bee.Open(l.path, bee.Options{Batch: batch})
 	}
