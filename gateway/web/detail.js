@@ -2,17 +2,16 @@
 
 import { encodePath, follow, own } from "./api.js";
 import { browse } from "./browse.js";
-import { $, count, element, guarded, number, odds, size } from "./dom.js";
+import { $, assumedLoss, count, element, guarded, number, odds, size } from "./dom.js";
 import { drawMap } from "./map.js";
 
 // Above this, opening a file asks only whether its chunks are present.
 const quickAbove = 256 << 20;
-const assumedLoss = { medium: 1, strong: 5, insane: 10, paranoid: 50 };
 
 let showing = new AbortController();
 
 function verdict(health) {
-  const faults = `${count(health.missing, "chunk")} missing and ${number(health.corrupt)} corrupt`;
+  const faults = `${count(health.missing, "chunk")} missing${health.quick ? " (Check finds corruption too)" : ` and ${number(health.corrupt)} corrupt`}`;
   const ranges = (health.lost ?? []).slice(0, 4).map((range) => `${number(range.offset)}–${number(range.offset + range.length - 1)}`);
   return {
     healthy: health.quick ? "Every chunk is present. Check reads them all, to find corruption too." : "Every chunk is there, and verified.",

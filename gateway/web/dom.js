@@ -40,5 +40,8 @@ export function odds(chance) {
   if (chance >= 0.995) return "certain";
   if (chance >= 0.1) return `${Math.round(100 * chance)}%`;
   if (chance < 1e-12) return "negligible";
-  return `1 in ${number(Number((1 / chance).toPrecision(2)))}`.replace(/(,000){2,}$/, (zeros) => [" million", " billion", " trillion"][zeros.length / 4 - 2]);
+  return `1 in ${(1 / chance).toLocaleString("en", { maximumSignificantDigits: 2, notation: chance < 1.01e-6 ? "compact" : "standard" })}`;
 }
+
+// The percentage of lost chunks that each level is built for.
+export const assumedLoss = { medium: 1, strong: 5, insane: 10, paranoid: 50 };

@@ -36,7 +36,9 @@ function tile(cell, i, manyFiles) {
   return element("i", { id: `tile-${i}`, className: state, role: "option", ariaLabel: label, title: label });
 }
 
-export function drawMap(cells, manyFiles) {
+export function drawMap(all, manyFiles) {
+  // A directory's own nodes are many, and of interest only when damaged.
+  const cells = all.filter((cell) => !cell.node || cell.groups > 1 || !isSound(cell));
   const tiles = $("tiles");
   tiles.hidden = cells.length <= allRows;
   if (tiles.hidden) {

@@ -1,7 +1,7 @@
 // Choosing files and a level, and sending them.
 
 import { getJSON, own, upload } from "./api.js";
-import { $, count, element, guarded, odds, size } from "./dom.js";
+import { $, assumedLoss, count, element, guarded, odds, size } from "./dom.js";
 import { tar } from "./tar.js";
 
 const exampleSize = 100 << 20;
@@ -11,14 +11,14 @@ let chosen; // {name, size, entries: [{path, file}], folder}
 let sending; // an AbortController
 
 async function showLevels() {
-  const asked = chosen;
-  const plan = await getJSON(`${own}/plan?size=${asked?.size ?? exampleSize}`);
-  if (asked !== chosen) return;
-  $("plan-note").textContent = `for ${asked ? "" : "a file of "}${size(plan.size)}`;
+  const question = () => `${own}/plan?size=${chosen?.size ?? exampleSize}&loss=${$("loss").value}`;
+  const asked = question();
+  const plan = await getJSON(asked);
+  if (asked !== question()) return;
+  $("plan-note").textContent = `for one file of ${size(plan.size)}${settings.stores.length > 1 ? ", in one store" : ""}`;
   for (const choice of $("encrypt").checked ? plan.encrypted : plan.plain) {
-    const figures = choice.level === "none" ? ["no loss", "any loss is fatal"] : [`${100 * choice.loss}% loss`, odds(choice.risk)];
     const cells = levelRow(choice.level).querySelectorAll("span");
-    [cells[1].textContent, cells[3].textContent] = figures;
+    cells[3].textContent = odds(choice.risk);
     cells[2].textContent = `${(1 + choice.overhead).toFixed(2)}×`;
   }
 }
@@ -26,7 +26,7 @@ async function showLevels() {
 function levelRow(level) {
   if (!$(`level-${level}`)) {
     const radio = element("input", { type: "radio", name: "level", value: level, checked: level === settings.level });
-    const cells = [level, "", "", ""].map((text) => element("span", {}, text));
+    const cells = [level, level === "none" ? "no loss" : `${assumedLoss[level]}% loss`, "", ""].map((text) => element("span", {}, text));
     $("levels").append(element("label", { className: "level", id: `level-${level}` }, radio, ...cells));
   }
   return $(`level-${level}`);
@@ -127,11 +127,12 @@ export async function startUploads(status, onStored) {
     hover(false)(event);
     return drop(event.dataTransfer);
   });
-  $("encrypt").onchange = guarded(showLevels);
+  $("encrypt").onchange = $("loss").onchange = guarded(showLevels);
   $("cancel").onclick = () => sending.abort();
   $("upload").onsubmit = guarded(async (event) => {
     event.preventDefault();
     await onStored(await send());
+    await showLevels();
   });
   await showLevels();
   $("upload").hidden = false;

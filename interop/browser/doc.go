@@ -1,0 +1,2 @@
+// Package browser tests the gateway's web page in headless Chromium.
+package browser
