@@ -40,7 +40,7 @@ export function odds(chance) {
   if (chance >= 0.995) return "certain";
   if (chance >= 0.1) return `${Math.round(100 * chance)}%`;
   if (chance < 1e-12) return "negligible";
-  return `1 in ${(1 / chance).toLocaleString("en", { maximumSignificantDigits: 2, notation: chance < 1.01e-6 ? "compact" : "standard" })}`;
+  return `1 in ${(1 / chance).toLocaleString("en", { maximumSignificantDigits: 2, compactDisplay: "long", notation: chance < 1.01e-6 ? "compact" : "standard" })}`;
 }
 
 // The percentage of lost chunks that each level is built for.
