@@ -188,7 +188,7 @@ func (v *verdict) addIndex(index upkeep.Index, flags string) {
 	}
 }
 
-func (v *verdict) printSummary(p *printer) {
+func (v *verdict) printIndexes(p *printer) {
 	for _, index := range v.Indexes {
 		state := index.Status().String()
 		if index.Mended {
@@ -205,17 +205,18 @@ func (v *verdict) printSummary(p *printer) {
 	if v.mendIndex != "" {
 		p.line("  next     %s", v.mendIndex)
 	}
-	if len(v.Files) > 1 {
-		var tally [propolis.Lost + 1]int
-		for _, f := range v.Files {
-			tally[f.Status]++
-		}
-		var parts []string
-		for status, n := range tally {
-			if n > 0 {
-				parts = append(parts, fmt.Sprintf("%d %s", n, propolis.Status(status)))
-			}
-		}
-		p.line("%s: %s", count(len(v.Files), "reference"), strings.Join(parts, ", "))
+}
+
+func (v *verdict) printTally(p *printer) {
+	var tally [propolis.Lost + 1]int
+	for _, f := range v.Files {
+		tally[f.Status]++
 	}
+	var parts []string
+	for status, n := range tally {
+		if n > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s", n, propolis.Status(status)))
+		}
+	}
+	p.line("%s: %s", count(len(v.Files), "reference"), strings.Join(parts, ", "))
 }

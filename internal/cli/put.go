@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -106,6 +107,7 @@ func (c *putCommand) put(ctx context.Context, stores *location.Stores, s *source
 	}
 	opts = append(opts, propolis.WithLevel(plan.Level))
 	c.warnOfStores(ctx, stores)
+	c.warnOfVanishedStores(stores)
 	if s.size >= 0 {
 		if err := stores.Fit(ctx, func(dry store.Store) error {
 			_, err := c.encode(ctx, dry, s, new(bar), opts...)
@@ -132,6 +134,17 @@ func (c *putCommand) put(ctx context.Context, stores *location.Stores, s *source
 		Stores   []string `json:"stores"`
 		Survives int      `json:"survives"`
 	}{result, entry.Stores, plan.Survives}, func(p *printer) { p.line("%s", result.Reference) })
+}
+
+// warnOfVanishedStores catches what no label can: that every disk is unmounted.
+func (c *putCommand) warnOfVanishedStores(stores *location.Stores) {
+	if slices.ContainsFunc(stores.Locations, func(l location.Location) bool { return !l.IsEmptyDir() }) {
+		return
+	}
+	entries, _ := c.catalogued() // remember tells of a catalogue that is broken
+	if slices.ContainsFunc(entries, func(e catalogue.Entry) bool { return e.In(stores.Names()) }) {
+		c.warn("%s is empty, but files were put there before: if its disk is not mounted, mount it and put this again", stores.Locations[0])
+	}
 }
 
 func describeSize(size int64, files int) string {

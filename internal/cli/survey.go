@@ -91,7 +91,7 @@ func (s *survey) run(ctx context.Context, locations []location.Location, args []
 	if err != nil {
 		return err
 	}
-	if err := s.result(s.verdict, func(p *printer) { s.verdict.printSummary(p) }); err != nil {
+	if err := s.result(s.verdict, s.printSummary); err != nil {
 		return err
 	}
 	return statusExit(s.verdict.Status)
@@ -223,6 +223,13 @@ func (s *survey) cover(ctx context.Context, locations []location.Location, choos
 		s.verdict.addIndex(index, flags)
 	}
 	return ctx.Err()
+}
+
+func (s *survey) printSummary(p *printer) {
+	s.verdict.printIndexes(p)
+	if !s.quiet && len(s.verdict.Files) > 1 {
+		s.verdict.printTally(p)
+	}
 }
 
 // add prints a finding as soon as it is made.

@@ -4,6 +4,8 @@ package location
 import (
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -91,6 +93,17 @@ func (l Location) Dir() string {
 		return l.path
 	}
 	return ""
+}
+
+// IsEmptyDir reports whether the store is on a disk, and absent or without any file.
+func (l Location) IsEmptyDir() bool {
+	dir, err := os.Open(l.Dir())
+	if err != nil {
+		return l.Dir() != "" && errors.Is(err, fs.ErrNotExist)
+	}
+	defer dir.Close()
+	_, err = dir.Readdirnames(1)
+	return errors.Is(err, io.EOF)
 }
 
 // Names returns the name of each location.
