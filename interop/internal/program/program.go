@@ -16,7 +16,7 @@ import (
 // A Program is a built command and the folder that it takes for its home.
 type Program struct{ Path, Home string }
 
-// Build compiles the command into dir, which also becomes its home. The working
+// Build compiles the command into dir, and gives it a home there. The working
 // directory must be within the interop module.
 func Build(ctx context.Context, dir string) (Program, error) {
 	// The product's own module, so that it has the dependencies that users get.
@@ -28,7 +28,7 @@ func Build(ctx context.Context, dir string) (Program, error) {
 		return Program{}, err
 	}
 	_, err = Output(exec.CommandContext(ctx, "go", "build", "-C", root, "-o", dir, "./cmd/propolis"))
-	return Program{filepath.Join(dir, "propolis"), dir}, err
+	return Program{filepath.Join(dir, "propolis"), filepath.Join(dir, "home")}, err
 }
 
 // At returns the same program with another home.
@@ -37,11 +37,16 @@ func (p Program) At(home string) Program { return Program{p.Path, home} }
 // Store returns the folder of the program's default store.
 func (p Program) Store() string { return filepath.Join(p.Home, "propolis", "store") }
 
+// Environ returns the environment in which the program keeps to its home.
+func (p Program) Environ() []string {
+	env := slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "PROPOLIS_") })
+	return append(env, "XDG_DATA_HOME="+p.Home, "XDG_CONFIG_HOME="+p.Home)
+}
+
 // Command returns the program with args, not yet started.
 func (p Program) Command(ctx context.Context, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, p.Path, args...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "PROPOLIS_") })
-	cmd.Env = append(cmd.Env, "XDG_DATA_HOME="+p.Home, "XDG_CONFIG_HOME="+p.Home)
+	cmd.Env = p.Environ()
 	return cmd
 }
 
