@@ -19,7 +19,7 @@ import (
 func TestURLs(t *testing.T) {
 	for raw, want := range map[string]string{
 		"http://localhost:1633":             "http://localhost:1633",
-		" localhost:1633/ ":                 "http://localhost:1633",
+		"localhost:1633/\n":                 "http://localhost:1633",
 		"HTTPS://me:secret@gateway.test/v1": "https://gateway.test/v1",
 		"http://secret@[::1]:1633":          "http://[::1]:1633",
 		"":                                  "",
@@ -53,7 +53,7 @@ func FuzzURL(f *testing.F) {
 func TestCredentialsAreSentAndNeverPrinted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		node := newFakeNode()
-		node.fault = func(w http.ResponseWriter, r *http.Request) bool {
+		node.fault = func(_ http.ResponseWriter, r *http.Request) bool {
 			if user, password, _ := r.BasicAuth(); user != "alice" || password != "se/cret" {
 				t.Errorf("sent %q and %q", user, password)
 			}

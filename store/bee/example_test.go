@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log"
 	"os"
 
 	"github.com/propolis-store/propolis"
@@ -20,7 +19,7 @@ func Example() {
 
 	swarm, err := bee.Open(url, bee.Options{Batch: batch})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer swarm.Close()
 
@@ -30,21 +29,21 @@ func Example() {
 		return err
 	})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	ref, err := propolis.Put(ctx, swarm, bytes.NewReader(content))
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	fmt.Println(ref)
 
 	file, err := propolis.Open(ctx, swarm, ref)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer file.Close()
 	if _, err := io.Copy(os.Stdout, file); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	// Output:
 	// f6478588a706927c5e2e7b92b5f33ff9ea1152a6edd6c0f6b2a24d639eca4d66
