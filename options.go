@@ -112,15 +112,15 @@ func WithSurvive(n int) Option { return func(o *options) { o.survive = &n } }
 // at once. Each takes about 600 KiB. The default keeps every core busy.
 func WithWorkers(n int) Option { return func(o *options) { o.workers = n } }
 
-// WithFlush(false) makes [Put], [Repair] and [Copy] leave flushing the store to
-// the caller, which saves much time for many small files. What they wrote is
+// WithFlush set to false makes [Put], [Repair] and [Copy] leave flushing the store
+// to the caller, which saves much time for many small files. What they wrote is
 // not durable, and its reference must not be relied on, until that succeeds.
 func WithFlush(on bool) Option { return func(o *options) { o.flush = on } }
 
 // WithStrategy sets the strategy of [Open]. The default is [StrategyAuto].
 func WithStrategy(s Strategy) Option { return func(o *options) { o.strategy = s } }
 
-// WithFallback(false) holds the strategy of [Open] to its definition, even if
+// WithFallback set to false holds the strategy of [Open] to its definition, even if
 // that fails a read which could succeed.
 func WithFallback(on bool) Option { return func(o *options) { o.fallback = on } }
 

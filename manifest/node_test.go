@@ -61,7 +61,7 @@ func sampleNode(tb testing.TB) []byte {
 
 func TestATruncatedNodeIsMalformed(t *testing.T) {
 	data := sampleNode(t)
-	for size := range len(data) {
+	for size := range data {
 		if _, err := parseNode(bytes.Clone(data[:size])); !errors.Is(err, propolis.ErrMalformed) {
 			t.Errorf("%d of %d bytes: %v", size, len(data), err)
 		}

@@ -135,15 +135,15 @@ func parseShare(s string) (float64, error) {
 // parseInterval reads a time above zero, as in 500ms, 12h and 7d.
 func parseInterval(s string) (time.Duration, error) {
 	s = strings.ToLower(strings.Join(strings.Fields(s), ""))
-	scale := time.Duration(1)
+	scale := int64(1)
 	if days, ok := strings.CutSuffix(s, "d"); ok {
 		s, scale = days+"h", 24
 	}
 	d, err := time.ParseDuration(s)
-	if err != nil || d <= 0 || d > math.MaxInt64/scale {
+	if err != nil || d <= 0 || int64(d) > math.MaxInt64/scale {
 		return 0, errors.New("give a time above zero with its unit, such as 500ms, 30s, 12h or 7d")
 	}
-	return scale * d, nil
+	return time.Duration(scale * int64(d)), nil
 }
 
 // positive makes a parser refuse zero.

@@ -55,7 +55,7 @@ func fill(r io.Reader, buffer []byte) (n int, eof bool, err error) {
 		got, err := r.Read(buffer[n:])
 		n += got
 		switch {
-		case err == io.EOF: //nolint:errorlint // A wrapped EOF is a failure, not the end.
+		case err == io.EOF: // a wrapped EOF is a failure, not the end
 			return n, true, nil
 		case err != nil:
 			return n, false, err

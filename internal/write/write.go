@@ -134,7 +134,7 @@ func (t *builder) finish(carry []draft) (draft, error) {
 		return draft{}, err
 	}
 	for _, nodes := range t.open {
-		if carry = append(nodes, carry...); len(carry) > 1 { //nolint:gocritic // The open group is not used again.
+		if carry = append(nodes, carry...); len(carry) > 1 {
 			parent, err := t.encode(carry)
 			if err != nil {
 				return draft{}, err

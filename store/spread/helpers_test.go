@@ -108,9 +108,9 @@ func (f file) read(ctx context.Context, st store.Store, opts ...propolis.Option)
 type verb func(context.Context, store.Store, propolis.Reference, ...propolis.Option) (propolis.Report, error)
 
 // expect runs Check or Repair, and compares the outcome.
-func (f file) expect(t *testing.T, run verb, st store.Store, status propolis.Status, survives int, opts ...propolis.Option) propolis.Report {
+func (f file) expect(t *testing.T, run verb, st store.Store, status propolis.Status, survives int) propolis.Report {
 	t.Helper()
-	report, err := run(t.Context(), st, f.ref, opts...)
+	report, err := run(t.Context(), st, f.ref)
 	if err != nil || report.Status != status || report.Survives != survives {
 		t.Fatalf("want %v and surviving %d, got %+v (%v)", status, survives, report, err)
 	}

@@ -18,7 +18,7 @@ func (s *Store) form(ctx context.Context) error {
 		return err
 	}
 	return s.change(ctx, func(r *roster) error {
-		if r.label.Generation > 0 || r.gap() != nil {
+		if whole := r.gap() == nil; !whole || r.label.Generation > 0 {
 			return nil
 		}
 		if err := relabel(ctx, r.label.Set, 0, r.seats); err != nil {
