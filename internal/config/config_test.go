@@ -44,7 +44,7 @@ func TestItReadsTheSameHoweverItIsSaved(t *testing.T) {
 
 func TestErrorsNameTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"encrypt = true\r\n\r\nlvl = 2":  `line 3: unknown key "lvl"`,
+		"encrypt = true\r\n\r\nlvl = 2":    `line 3: unknown key "lvl"`,
 		"[stores.a]\nx = 1":                "line 1",
 		"\nlevel = 'huge'":                 `line 2: unknown level "huge"`,
 		"level = 7":                        `unknown level "7"`,
