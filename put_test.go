@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"runtime"
-	"slices"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -176,17 +175,4 @@ func BenchmarkAbortedPuts(b *testing.B) {
 	runtime.GC()
 	runtime.ReadMemStats(&stats)
 	b.ReportMetric(float64(stats.HeapAlloc)/(1<<20), "live-MiB")
-}
-
-func BenchmarkPut(b *testing.B) {
-	data := content(32 << 20)
-	for _, level := range slices.Concat(levels[:2], levels[4:]) {
-		b.Run(level.String(), func(b *testing.B) {
-			b.SetBytes(int64(len(data)))
-			b.ReportAllocs()
-			for b.Loop() {
-				put(b, store.Discard, data, propolis.WithLevel(level))
-			}
-		})
-	}
 }

@@ -226,24 +226,3 @@ func TestBadCalls(t *testing.T) {
 		t.Errorf("read after close: %v", err)
 	}
 }
-
-func BenchmarkRead(b *testing.B) {
-	for name, loss := range map[string]float64{"healthy": 0, "5% lost": 0.05} {
-		b.Run(name, func(b *testing.B) {
-			f := newFile(b, content(32<<20), propolis.WithLevel(propolis.Strong))
-			f.Delete(pick(rand.New(rand.NewPCG(1, 1)), f.Addresses(), int(loss*float64(len(f.Addresses()))))...)
-			b.SetBytes(int64(len(f.data)))
-			b.ReportAllocs()
-			for b.Loop() {
-				r, err := propolis.Open(b.Context(), f.Store.Store, f.ref)
-				if err != nil {
-					b.Fatal(err)
-				}
-				if _, err := r.WriteTo(io.Discard); err != nil {
-					b.Fatal(err)
-				}
-				r.Close()
-			}
-		})
-	}
-}

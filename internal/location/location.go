@@ -52,7 +52,7 @@ func Parse(name, base string) (Location, error) {
 		}
 		return Location{kindS3, strings.TrimRight(path, "/")}, nil
 	case "bee:":
-		if u, err := url.Parse(rest); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
+		if u, err := url.Parse(rest); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") || strings.Contains(u.Path, "@") {
 			return Location{}, errors.New("name a Bee node as bee:http://host:port")
 		}
 		return Location{kindBee, strings.TrimRight(rest, "/")}, nil

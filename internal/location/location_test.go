@@ -1,0 +1,32 @@
+package location_test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/propolis-store/propolis/internal/location"
+)
+
+func TestEachPlaceHasOneName(t *testing.T) {
+	base := t.TempDir()
+	t.Setenv("HOME", base)
+	t.Setenv("USERPROFILE", base)
+	dir := filepath.Join(base, "a")
+	for name, want := range map[string]string{
+		"a": dir, " ./a/ ": dir, "~/a": dir, "Loose:a": "loose:" + dir, "./x:y": filepath.Join(base, "x:y"),
+		"S3://bucket/prefix/": "s3://bucket/prefix", "bee:http://user:secret@host:1633/": "bee:http://host:1633",
+	} {
+		if l, err := location.Parse(name, base); l.String() != want {
+			t.Errorf("%q: got %v (%v), want %s", name, l, err, want)
+		}
+	}
+}
+
+func TestBadNamesAreRefusedWithoutTheirSecrets(t *testing.T) {
+	for _, name := range []string{"", "loose:", "s3:bucket", "s3://", "s3://key:secret@bucket", "bee:host", "bee:http://u:secret/x@host", "http://u:secret@host"} {
+		if l, err := location.Parse(name, ""); err == nil || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%q: got %v (%v)", name, l, err)
+		}
+	}
+}

@@ -1,0 +1,85 @@
+package upkeep_test
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"testing"
+	"testing/fstest"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/replica"
+	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/upkeep"
+	"github.com/propolis-store/propolis/manifest"
+)
+
+// newJob stores a small directory, and returns a job that does not know its level.
+func newJob(t *testing.T, opts ...propolis.Option) (upkeep.Job, *teststore.Store, manifest.Listing) {
+	st := teststore.New()
+	w := manifest.NewWriter(t.Context(), st, opts...)
+	err := w.AddFS(fstest.MapFS{"dir/a": {Data: []byte("a")}, "dir/b": {Data: []byte("b")}, "long": {Data: testgen.Stream("long", 9000)}})
+	ref, commitErr := w.Commit()
+	m, openErr := manifest.Open(t.Context(), st, ref)
+	if err := errors.Join(err, commitErr, openErr); err != nil {
+		t.Fatal(err)
+	}
+	listing, _ := m.List("")
+	return upkeep.Job{Store: st, Reference: ref}, st, listing
+}
+
+func TestEveryNodeAndFileIsCoveredAtItsOwnLevel(t *testing.T) {
+	for level := range propolis.Paranoid + 1 {
+		job, st, listing := newJob(t, propolis.WithLevel(level), propolis.WithEncryption(level%2 == 1))
+		whole := st.Contents()
+		if h, err := job.Check(t.Context()); h.Status != propolis.Healthy || h.Level != level || h.Chunks != int64(len(whole)) || h.Files != 3 || h.Size != 9002 {
+			t.Errorf("%v in %d chunks: %+v (%v)", level, len(whole), h, err)
+		}
+		for _, n := range listing.Nodes[:min(1, int(level))*len(listing.Nodes)] {
+			st.Delete(n.Reference.Address())
+		}
+		dst := teststore.New()
+		if _, err := job.Copy(t.Context(), dst); !maps.Equal(dst.Contents(), whole) {
+			t.Errorf("%v: copied %d of %d chunks (%v)", level, len(dst.Addresses()), len(whole), err)
+		}
+		if h, err := job.Repair(t.Context(), ""); h.Status != propolis.Healthy || !maps.Equal(st.Contents(), whole) {
+			t.Errorf("%v: %+v (%v)", level, h, err)
+		}
+	}
+}
+
+func TestANodeThatCannotBeReadIsNamed(t *testing.T) {
+	for want, reason := range map[propolis.Status]error{propolis.Lost: nil, propolis.Unknown: errors.New("cable")} {
+		job, st, listing := newJob(t)
+		node := listing.Nodes[slices.IndexFunc(listing.Nodes, func(n manifest.Node) bool { return n.Prefix == "dir/" })].Reference.Address()
+		gone := []chunk.Address{node}
+		for _, site := range replica.Sites(node, 1) {
+			gone = append(gone, site.Address)
+		}
+		st.Delete(gone...)
+		st.SetFate(func(addr chunk.Address) (fate teststore.Fate) {
+			if slices.Contains(gone, addr) {
+				fate.Err = reason
+			}
+			return fate
+		})
+		h, err := job.Check(t.Context())
+		if h.Status != want || h.Files != 1 || len(h.Affected) != 1 || h.Affected[0].Path != "dir/" || !h.Affected[0].Node {
+			t.Errorf("want %v: %+v (%v)", want, h, err)
+		}
+	}
+}
+
+func TestAFileThatOnlyStartsAsAManifestIsAFile(t *testing.T) {
+	job, st, _ := newJob(t)
+	var err error
+	if job.Reference, err = propolis.Put(t.Context(), st, bytes.NewReader(st.Raw(job.Reference.Address())[chunk.SpanSize:][:100])); err != nil {
+		t.Fatal(err)
+	}
+	if h, err := job.Check(t.Context()); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
+		t.Errorf("%+v (%v)", h, err)
+	}
+}
