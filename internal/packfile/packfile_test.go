@@ -37,7 +37,7 @@ func buildPack(payloads ...[]byte) (file []byte, entries []Entry) {
 		r := NewRecord(chunk.Chunk{Address: chunk.Address{byte(i), byte(i >> 8)}, Data: data}, int64(len(file)))
 		file, entries = r.Append(file), append(entries, r.Entry())
 	}
-	Sort(entries)
+	entries = Sorted(entries)
 	return appendTable(file, entries, nil), entries
 }
 
@@ -80,7 +80,7 @@ func TestTables(t *testing.T) {
 				entries[i] = Entry{test.key(i), uint32(i % 2), uint32(i), minRecordSize}
 				copies[entries[i].Key]++
 			}
-			Sort(entries)
+			entries = Sorted(entries)
 			packs := []ID{{1}, {2}}
 			encoded := appendTable(AppendStamp(nil, Index), entries, packs)
 			file := &countingReader{ReaderAt: bytes.NewReader(encoded)}

@@ -121,8 +121,7 @@ func Scan(pack io.ReaderAt) ([]Entry, error) {
 			next = max(next, r.Offset+int64(r.Size()))
 		}
 		if n < len(window) {
-			Sort(entries)
-			return entries, nil
+			return Sorted(entries), nil
 		}
 		offset = next
 	}

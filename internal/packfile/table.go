@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
 	"slices"
 	"sort"
 )
@@ -33,9 +34,31 @@ type Entry struct {
 	Size   uint16
 }
 
-// Sort puts entries in the order of a table.
-func Sort(entries []Entry) {
-	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) })
+// Sorted returns a copy of entries in the order of a table.
+func Sorted(entries []Entry) []Entry {
+	// Keys are hashes, so dealing by their first bits leaves little to compare.
+	width := bits.Len(uint(len(entries)))
+	ends := make([]int32, 1<<width+1)
+	for _, e := range entries {
+		ends[e.Key>>(64-width)+1]++
+	}
+	for i := range ends[1:] {
+		ends[i+1] += ends[i]
+	}
+	sorted := make([]Entry, len(entries))
+	for _, e := range entries {
+		next := &ends[e.Key>>(64-width)]
+		sorted[*next] = e
+		*next++
+	}
+	var start int32
+	for _, end := range ends {
+		if end-start > 1 {
+			slices.SortFunc(sorted[start:end], func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) })
+		}
+		start = end
+	}
+	return sorted
 }
 
 // A Table describes the sorted entries at the end of a pack or an index. They

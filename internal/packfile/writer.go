@@ -19,7 +19,7 @@ func NewTableWriter(file io.WriterAt, offset int64, packs []ID) *TableWriter {
 
 // Add appends an entry, whose key must be no less than the one before.
 func (w *TableWriter) Add(e Entry) error {
-	const writeSize = 256 << 10
+	const writeSize = 64 << 10
 	w.buf = le.AppendUint64(w.buf, e.Key)
 	w.buf = le.AppendUint32(w.buf, e.Pack)
 	w.buf = le.AppendUint32(w.buf, e.Offset)

@@ -8,7 +8,8 @@ import (
 
 // A Backend is a flat place for files that are written once: a directory or a
 // bucket. Errors about a file that is not there match [io/fs.ErrNotExist], and
-// reads past a file's end give [io.EOF]. It is safe for concurrent use.
+// reads past a file's end give [io.EOF]. Any other error that is not an
+// [io/fs.PathError] is taken to concern all files. It is safe for concurrent use.
 type Backend interface {
 	// List returns the names of all files.
 	List(ctx context.Context) ([]string, error)

@@ -113,13 +113,20 @@ func (c *catalog) add(ctx context.Context, name packfile.Name, table *packfile.T
 	return nil
 }
 
+// forget takes the spare indexes of v, which are gone, out of the latest view.
+func (c *catalog) forget(v *view) {
+	without := *v
+	without.spare = nil
+	c.view.CompareAndSwap(v, &without)
+}
+
 // list makes a view, with the sources of old, which may be nil, that still serve.
 func list(ctx context.Context, b Backend, read readFunc, old *view) (*view, error) {
 	known := make(map[packfile.Name]*source)
 	if old != nil {
 		for _, src := range slices.Concat(old.sources, old.spare) {
-			// A file that failed may have been restored since.
-			if src.err == nil {
+			// A file that could not be opened gets another chance.
+			if src.err == nil || src.damaged.Load() {
 				known[src.Name] = src
 			}
 		}
@@ -173,7 +180,8 @@ func vanished(src *source) bool { return errors.Is(src.err, fs.ErrNotExist) }
 
 // concernsOneFile reports whether err leaves the rest of the store usable.
 func concernsOneFile(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission)
+	_, ok := errors.AsType[*fs.PathError](err)
+	return ok || errors.Is(err, fs.ErrNotExist)
 }
 
 // list fills in the view's packs, and returns the indexes.

@@ -114,7 +114,7 @@ func (c *check) checkSource(ctx context.Context, src *source) error {
 		return src.err
 	case src.err != nil:
 		c.report(src, src.err.Error())
-		return nil
+		return nil //nolint:nilerr // An index can be made again, so this is a finding.
 	case src.damaged.Load():
 		c.report(src, "the end of its table is damaged or cut off")
 		return nil

@@ -3,9 +3,6 @@ package packstore
 import (
 	"cmp"
 	"context"
-	"errors"
-	"io"
-	"io/fs"
 	"slices"
 	"sync"
 
@@ -76,7 +73,7 @@ func (s *Store) newFetch(ctx context.Context, receive store.Receiver) (*fetch, e
 }
 
 func (f *fetch) free() {
-	f.ctx, f.catalog, f.open, f.view, f.table, f.receive = nil, nil, nil, nil, file{}, nil
+	f.ctx, f.catalog, f.open, f.view, f.first, f.table, f.receive = nil, nil, nil, nil, nil, file{}, nil
 	fetches.Put(f)
 }
 
@@ -86,12 +83,41 @@ func (f *fetch) want(index int, addr chunk.Address) {
 
 // run offers what the search can find, and leaves the wants that were not met.
 func (f *fetch) run() {
-	for i := range f.wants {
-		f.wants[i].absent, f.wants[i].failure = false, nil
-	}
+	f.screen()
 	f.sweep(f.wants)
 	f.pick()
 	f.wants = slices.DeleteFunc(f.wants, func(w want) bool { return w.done })
+}
+
+// screen marks the wants that memory alone shows to be absent, as all those of
+// a new file are. Going through the whole batch for each filter lets the
+// processor overlap the cache misses.
+func (f *fetch) screen() {
+	// Another call may be adding a source's keys, so a filter speaks only for the
+	// sources that had it before it was asked.
+	var filters []*filter
+	for _, src := range f.view.sources {
+		if next := src.filter.Load(); !slices.Contains(filters, next) {
+			filters = append(filters, next)
+		}
+	}
+	filtered := !slices.Contains(filters, nil)
+	for i := range f.wants {
+		f.wants[i].absent, f.wants[i].failure = filtered, nil
+	}
+	if !filtered {
+		return
+	}
+	for _, p := range f.open {
+		p.screen(f.wants)
+	}
+	for _, filter := range filters {
+		for i := range f.wants {
+			if filter.mayHold(packfile.Key(f.wants[i].address)) {
+				f.wants[i].absent = false
+			}
+		}
+	}
 }
 
 // sweep is the fast path. Chunks that are asked for together were mostly put
@@ -216,19 +242,17 @@ func (f *fetch) read(from place, end int64) ([]byte, error) {
 	if cap(f.buffer) < length {
 		f.buffer = make([]byte, min(2*length, bufferSize))
 	}
-	n, err := 0, f.ctx.Err()
+	err := cmp.Or(f.down, f.ctx.Err())
 	if err != nil {
 		return nil, err
 	}
+	var n int
 	if p := f.openPack(from.pack); p != nil {
 		n, err = p.readAt(f.ctx, f.buffer[:length], int64(from.offset))
 	} else {
 		n, err = f.catalog.backend.ReadAt(f.ctx, packName(from.pack), f.buffer[:length], int64(from.offset))
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, fs.ErrNotExist) {
-		err = nil
-	}
-	return f.buffer[:n], err
+	return f.buffer[:n], f.noteFailure(err)
 }
 
 // offer queues a record for the next delivery.

@@ -93,16 +93,16 @@ func (s *Store) mergeAll(ctx context.Context, minLoose int) error {
 }
 
 func (s *Store) removeSpare(ctx context.Context, v *view) error {
-	if len(v.spare) == 0 {
-		return nil
-	}
 	for _, src := range v.spare {
+		if src.err != nil && !src.damaged.Load() {
+			continue // the fault may be this process's
+		}
 		if err := s.backend.Remove(ctx, src.file); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
-	_, err := s.catalog.relist(ctx)
-	return err
+	s.catalog.forget(v)
+	return nil
 }
 
 // An input is a source being merged.

@@ -65,6 +65,20 @@ func (p *openPack) find(dst []place, key uint64) []place {
 	return dst
 }
 
+// screen clears the absent mark of the wants whose keys the pack has.
+func (p *openPack) screen(wants []want) {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	for i := range wants {
+		key := packfile.Key(wants[i].address)
+		for slot := uint16(key); p.slots[slot] != 0; slot++ {
+			if p.entries[p.slots[slot]-1].Key == key {
+				wants[i].absent = false
+			}
+		}
+	}
+}
+
 // readAt reads from the pack, even if it has been committed meanwhile.
 func (p *openPack) readAt(ctx context.Context, b []byte, offset int64) (int, error) {
 	p.mu.RLock()
@@ -83,6 +97,9 @@ func (p *openPack) add(chunks []chunk.Chunk, buf []byte, limit int64) (int, erro
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	before, done := len(p.entries), 0
+	if cap(p.entries)-before < len(chunks) {
+		p.entries = slices.Grow(p.entries, max(len(chunks), min(3*before, packfile.MaxRecords-before)))
+	}
 	for _, c := range chunks {
 		r := packfile.NewRecord(c, p.end+int64(len(buf)))
 		if len(buf)+r.Size() > cap(buf) || r.Offset+int64(r.Size()) > limit || len(p.entries) == packfile.MaxRecords {
@@ -140,10 +157,8 @@ func (p *openPack) publish(ctx context.Context) (*packfile.Table, error) {
 		}
 	}
 	p.attempted = true
-	sorted := slices.Clone(p.entries)
-	packfile.Sort(sorted)
 	w := packfile.NewTableWriter(p.draft, p.end, nil)
-	for _, e := range sorted {
+	for _, e := range packfile.Sorted(p.entries) {
 		if err := w.Add(e); err != nil {
 			return nil, err
 		}

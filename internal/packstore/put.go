@@ -2,6 +2,7 @@ package packstore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -63,9 +64,8 @@ func (s *Store) lacking(ctx context.Context, chunks []chunk.Chunk) ([]chunk.Chun
 	for i, c := range chunks {
 		f.want(i, c.Address)
 	}
-	f.run()
-	if len(f.wants) == len(chunks) {
-		return chunks, ctx.Err()
+	if f.run(); f.down != nil || len(f.wants) == len(chunks) {
+		return chunks, cmp.Or(ctx.Err(), f.down)
 	}
 	lacking := make([]chunk.Chunk, len(f.wants))
 	for i, w := range f.wants {

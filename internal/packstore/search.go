@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"io/fs"
 	"slices"
 
@@ -15,32 +16,41 @@ type search struct {
 	ctx     context.Context
 	catalog *catalog
 	open    []*openPack
-	view    *view
+	// view moves on from first, with which the search began, if an index fails.
+	view, first *view
+	// down is set once the backend as a whole has failed. It is not asked again
+	// for every chunk.
+	down error
 
 	table   file // the one being read
 	page    packfile.PageBuffer
 	entries []packfile.Entry
+	// searched is the sources whose tables were read for the last key.
+	searched []*source
 }
 
 // begin points the search at all that the store now holds.
 func (q *search) begin(ctx context.Context, s *Store) (err error) {
 	// In this order, a pack that is being committed is seen at least once.
-	q.ctx, q.catalog, q.open = ctx, s.catalog, s.openPacks()
+	q.ctx, q.catalog, q.open, q.down = ctx, s.catalog, s.openPacks(), nil
 	q.table = file{ctx: ctx, read: s.backend.ReadTable}
 	q.view, err = s.catalog.current(ctx)
+	q.first = q.view
 	return err
 }
 
 // refresh takes in what other processes have stored, and reports whether there
 // is anything new to search.
 func (q *search) refresh() (bool, error) {
+	if q.down != nil {
+		return false, q.down
+	}
 	v, err := q.catalog.fresh(q.ctx)
 	if err != nil {
 		return false, err
 	}
-	changed := !slices.Equal(v.sources, q.view.sources)
 	q.view = v
-	return changed, nil
+	return !slices.Equal(v.sources, q.first.sources), nil
 }
 
 // findAny appends the places that the first source to have key gives.
@@ -73,6 +83,7 @@ func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
 		}
 		v, err := q.catalog.relist(q.ctx)
 		if err != nil {
+			q.down = err
 			return dst, err
 		}
 		q.view = v
@@ -83,17 +94,11 @@ func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
 func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failure error) {
 	from, sources := len(dst), q.view.sources
 	start := max(0, slices.Index(sources, q.catalog.recent.Load()))
-	var asked *filter // most sources share one
-	var maybe bool
+	q.searched = q.searched[:0]
 	for _, part := range [][]*source{sources[start:], sources[:start]} {
 		for _, src := range part {
-			if f := src.filter.Load(); f != nil {
-				if f != asked {
-					asked, maybe = f, f.mayHold(key)
-				}
-				if !maybe {
-					continue
-				}
+			if f := src.filter.Load(); f != nil && !f.mayHold(key) {
+				continue
 			}
 			var err error
 			if dst, err = q.findIn(dst, src, key); errors.Is(err, errStale) {
@@ -105,17 +110,26 @@ func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failu
 			}
 		}
 	}
+	// Only keys that are nowhere count: reading a whole file needs no filter.
+	if len(dst) == from {
+		for _, src := range q.searched {
+			q.catalog.noteMiss(q.ctx, src)
+		}
+	}
 	return dst, failure
 }
 
 func (q *search) findIn(dst []place, src *source, key uint64) ([]place, error) {
-	err := src.err
+	err := cmp.Or(q.down, src.err)
+	if err != nil {
+		return dst, err
+	}
 	q.entries = q.entries[:0]
-	if err == nil && !src.damaged.Load() {
+	if !src.damaged.Load() {
 		q.table.name = src.file
 		q.entries, err = src.table.Find(q.entries, &q.table, key, &q.page)
-		if src.noteDamage(err) == nil && len(q.entries) == 0 {
-			q.catalog.noteMiss(q.ctx, src)
+		if src.noteDamage(err) == nil {
+			q.searched = append(q.searched, src)
 		}
 	}
 	switch damaged := src.damaged.Load(); {
@@ -127,10 +141,19 @@ func (q *search) findIn(dst []place, src *source, key uint64) ([]place, error) {
 	for _, e := range q.entries {
 		dst = append(dst, place{src.packs()[e.Pack], e.Offset, e.Size})
 	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return dst, nil // the pack is gone, and its chunks with it
+	return dst, q.noteFailure(err)
+}
+
+// noteFailure returns the error of a read, or nil if it only says that a pack is
+// gone or cut short, and its chunks with it.
+func (q *search) noteFailure(err error) error {
+	switch {
+	case err == nil, errors.Is(err, io.EOF), errors.Is(err, fs.ErrNotExist):
+		return nil
+	case !concernsOneFile(err):
+		q.down = err
 	}
-	return dst, err
+	return err
 }
 
 // openPack returns the pack with the given ID if it was open when the search began.

@@ -158,7 +158,7 @@ func (s *salvager) entries(ctx context.Context, src *source) ([]packfile.Entry, 
 
 	s.recent = append(s.recent, salvage{src, entries})
 	for i, total := len(s.recent)-1, 0; i >= 0; i-- {
-		if total += cap(s.recent[i].entries); total > maxSalvaged {
+		if total += len(s.recent[i].entries); total > maxSalvaged {
 			s.recent = slices.Delete(s.recent, 0, i+1)
 			break
 		}

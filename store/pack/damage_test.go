@@ -4,14 +4,15 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packfile"
 	"github.com/propolis-store/propolis/internal/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/vfs"
 	"github.com/propolis-store/propolis/internal/vfs/memfs"
 	"github.com/propolis-store/propolis/store"
 )
@@ -142,7 +143,7 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 				m, lost := whole.After(memfs.Process), make(map[chunk.Address]bool)
 				inflict(m, path, h, lost)
 				faults := expectRecovery(t, m, chunks, lost)
-				endHarmed := strings.Contains("table, last sector, halved, emptied, extended, unreadable", name)
+				endHarmed := slices.Contains([]string{"table", "last sector", "halved", "emptied", "extended", "unreadable"}, name)
 				mustFind := map[string]bool{
 					"indexed pack": name == "deleted", "loose pack": endHarmed,
 					"index": endHarmed || name == "middle" || name == "first sector",
@@ -237,6 +238,38 @@ func TestHasNoticesAShortOrMissingPack(t *testing.T) {
 			clear(lost)
 		}
 	})
+}
+
+// A lockedFS cannot open one file.
+type lockedFS struct {
+	*memfs.FS
+	path string
+}
+
+func (l lockedFS) Open(path string) (vfs.File, error) {
+	if path == l.path {
+		return nil, &fs.PathError{Op: "open", Path: path, Err: fs.ErrPermission}
+	}
+	return l.FS.Open(path)
+}
+
+func TestFileThatCannotBeOpened(t *testing.T) {
+	m, chunks := filled(t)
+	s := openOn(lockedFS{m, files(m, memDir, ".pack")[9]}, memDir, smallPack)
+	defer s.Close()
+	for i, err := range packtest.Read(t.Context(), s, chunks) {
+		if inPack := i >= 450; (inPack && !errors.Is(err, fs.ErrPermission)) || (!inPack && err != nil) {
+			t.Fatalf("chunk %d: %v", i, err)
+		}
+	}
+
+	s = openOn(lockedFS{m, files(m, memDir, ".index")[0]}, memDir, smallPack)
+	defer s.Close()
+	packtest.Expect(t, s, chunks)
+	if faults := packtest.Faults(t, s); len(faults) != 1 {
+		t.Errorf("the faults are %q", faults)
+	}
+	packtest.Mend(t, s)
 }
 
 func TestLabelLostTwiceIsAnError(t *testing.T) {

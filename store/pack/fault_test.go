@@ -195,8 +195,10 @@ func TestFlushNeverForgetsLostChunks(t *testing.T) {
 		m.SetFault(nil)
 		// The system drops the pages that it could not write.
 		m.Edit(files(m, filepath.Join(memDir, draftDir), "")[0], func(data []byte) []byte { return make([]byte, len(data)) })
-		if s.Flush(t.Context()) == nil || s.Flush(t.Context()) == nil {
-			t.Error("a later Flush succeeded")
+		for range 2 {
+			if s.Flush(t.Context()) == nil {
+				t.Error("a later Flush succeeded")
+			}
 		}
 	})
 }

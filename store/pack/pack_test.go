@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/propolis-store/propolis"
@@ -193,6 +194,43 @@ func TestReaderFollowsWriters(t *testing.T) {
 		all = append(all, chunks...)
 		packtest.Expect(t, reader, all)
 	}
+}
+
+func TestNewChunkIsFoundWhenAnIndexFailsInTheSameGet(t *testing.T) {
+	m, old := filled(t)
+	process(m, func(s *Store) {
+		packtest.Expect(t, s, old[499:])
+		added := packtest.Chunks("added", 1, 8)
+		added[0].Address[0] = 0xFF // so that its lookup reads a sound page
+		process(m, func(other *Store) { packtest.Save(t, other, added) })
+		// The new chunk is missed before the old one shows that the view is stale.
+		inflict(m, files(m, memDir, ".index")[0], harms["first sector"], nil)
+		packtest.Expect(t, s, append(added, old...))
+	})
+}
+
+func TestConcurrentUseOfOneStore(t *testing.T) {
+	s := openOn(memfs.New(), memDir, 4<<10)
+	defer s.Close()
+	var users sync.WaitGroup
+	for user := range 8 {
+		users.Go(func() {
+			var mine []chunk.Chunk
+			for round := range 40 {
+				chunks := packtest.Chunks(fmt.Sprint(user, "/", round), 30, 8)
+				mine = append(mine, chunks[0], chunks[29])
+				err := s.Put(t.Context(), chunks)
+				if round%8 == user {
+					err = errors.Join(err, s.Flush(t.Context()))
+				}
+				if err := errors.Join(append(packtest.Read(t.Context(), s, mine), err)...); err != nil {
+					t.Errorf("user %d, round %d: %v", user, round, err)
+					return
+				}
+			}
+		})
+	}
+	users.Wait()
 }
 
 func TestPutDoesNotRelyOnADeletedPack(t *testing.T) {

@@ -43,7 +43,7 @@ func TestProcessesWriteReadAndDieAtOnce(t *testing.T) {
 	for lane := range 3 {
 		lanes.Go(func() {
 			for round := range 3 {
-				runWriter(t, dir, fmt.Sprint(lane, "/", round), 2+3*round+lane, func(seed string) {
+				runWriter(t, dir, fmt.Sprint(lane, "/", round), 1+round+lane, func(seed string) {
 					saved.Store(seed, nil)
 					for _, err := range append(packtest.Read(t.Context(), reader, batch(seed)), reader.RepairIndex(t.Context())) {
 						if err != nil {

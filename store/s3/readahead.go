@@ -92,6 +92,9 @@ func (r *readAhead) windowFor(o object, start, end int64) *window {
 // room on the local disk.
 func (r *readAhead) open(o object, start, end int64) *window {
 	from := max(0, start-min(r.credit/4, near))
+	if o.size <= maxWindow && r.credit >= maxWindow {
+		from = 0 // a long scan will want the whole pack
+	}
 	to := min(o.size, from+min(r.credit, maxWindow))
 	for _, w := range r.windows {
 		switch {

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -248,6 +247,25 @@ func TestDeadServerIsNotLoss(t *testing.T) {
 	expectUnreachable(t, hasErr, labelErr, checkErr)
 }
 
+func TestFailingServerIsNotAskedForEachChunk(t *testing.T) {
+	t.Parallel()
+	f, chunks := newFake(t), packtest.Chunks("failing", 100, 4104)
+	packtest.Save(t, openSmall(t, f.options(t)), chunks)
+	s := open(t, f.options(t))
+	packtest.Expect(t, s, chunks[:1])
+	f.with(func() {
+		f.intercept = func(w http.ResponseWriter, _ *http.Request) bool {
+			refuse(w, http.StatusForbidden, "AccessDenied", "")
+			return true
+		}
+	})
+	f.count()
+	expectUnreachable(t, packtest.Read(t.Context(), s, chunks)...)
+	if requests, _ := f.count(); requests["GET"] != 1 {
+		t.Errorf("one Get took %v", requests)
+	}
+}
+
 func TestMissingBucketIsNotAnEmptyStore(t *testing.T) {
 	t.Parallel()
 	s, err := Open(t.Context(), "s3://other", newFake(t).options(t))
@@ -298,5 +316,5 @@ func TestIgnoredRangeIsAnErrorAndNotDamage(t *testing.T) {
 	f.with(func() {
 		f.intercept = func(_ http.ResponseWriter, r *http.Request) bool { r.Header.Del("Range"); return false }
 	})
-	expectUnreachable(t, packtest.Read(t.Context(), s, slices.Clone(chunks[3:]))...)
+	expectUnreachable(t, packtest.Read(t.Context(), s, chunks[3:])...)
 }
