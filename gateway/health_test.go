@@ -51,6 +51,9 @@ func TestEveryWayToMend(t *testing.T) {
 	if resp := r.expect(200, fmt.Sprint("GET /stewardship/", ref), nil); !bytes.Contains(resp.body, []byte("false")) {
 		t.Errorf("a lost file: %s", resp.body)
 	}
+	if resp := r.expect(200, fmt.Sprintf("GET /stewardship/%064d", 7), nil); !bytes.Contains(resp.body, []byte("false")) {
+		t.Errorf("a file that was never stored: %s", resp.body)
+	}
 	r.expect(500, fmt.Sprint("PUT /stewardship/", ref), nil)
 	lines := bytes.Fields(r.expect(200, fmt.Sprint("POST /propolis/v1/repair/", ref), nil, "Accept: "+streamType).body)
 	if last := decode[event](t, response{body: lines[len(lines)-1]}); last.Result.LostBytes != 10*4096 {
