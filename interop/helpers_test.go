@@ -121,9 +121,10 @@ func beeReads(t *testing.T, st *memory.Store, ref propolis.Reference, want []byt
 // beeServes returns the headers of a download that must give want.
 func beeServes(t *testing.T, node *beenode.Node, route string, want []byte) http.Header {
 	t.Helper()
-	got, header, err := node.Download(t.Context(), route, nil)
-	if err != nil || !bytes.Equal(got, want) {
-		t.Fatalf("Bee served %d bytes at %s that are not the %d stored: %v", len(got), route, len(want), err)
+	var got bytes.Buffer
+	header, err := node.Download(t.Context(), &got, route)
+	if err != nil || !bytes.Equal(got.Bytes(), want) {
+		t.Fatalf("Bee served %d bytes at %s that are not the %d stored: %v", got.Len(), route, len(want), err)
 	}
 	return header
 }

@@ -48,6 +48,8 @@ var jobs = []job{
 	{"lookup", "a small get from an empty, a large and a fragmented store", lookupJob},
 	{"tree", "Go's source tree, beside Bee's POST /bzz, and ten times over", treeJob},
 	{"par2", "create, verify and repair, beside par2", par2Job},
+	{"gateway", "upload and download on loopback, beside Bee's handlers", gatewayJob},
+	{"load", "200 concurrent downloads with 5% of the chunks lost", loadJob},
 }
 
 func main() {

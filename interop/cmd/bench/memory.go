@@ -8,7 +8,6 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
-	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/memory"
 )
 
@@ -30,7 +29,7 @@ func memoryJob(ctx context.Context, b *bench) ([]table, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", w.name, err)
 		}
-		t.add(w.name, formatPace(size, times[0]), formatPace(size, times[1]), formatRatio(times[0], times[1]))
+		t.addRace(w.name, size, times[0], times[1])
 	}
 	return []table{t}, nil
 }
@@ -93,7 +92,13 @@ var ourCodec = codec{
 		return propolis.Put(ctx, st, bytes.NewReader(data), propolis.WithLevel(w.level), propolis.WithEncryption(w.encrypt))
 	},
 	read: func(ctx context.Context, _ workload, out io.Writer, st *memory.Store, ref propolis.Reference) error {
-		return readFile(ctx, out, st, ref)
+		r, err := propolis.Open(ctx, st, ref)
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		_, err = r.WriteTo(out)
+		return err
 	},
 }
 
@@ -112,14 +117,4 @@ var beeCodec = codec{
 		}
 		return beenode.Read(ctx, out, beenode.Chunks{Store: st}, ref.String(), strategy)
 	},
-}
-
-func readFile(ctx context.Context, out io.Writer, st store.Getter, ref propolis.Reference) error {
-	r, err := propolis.Open(ctx, st, ref)
-	if err != nil {
-		return err
-	}
-	defer r.Close()
-	_, err = r.WriteTo(out)
-	return err
 }

@@ -16,6 +16,11 @@ type table struct {
 
 func (t *table) add(cells ...string) { t.rows = append(t.rows, cells) }
 
+// addRace adds both paces through size bytes, and how much faster ours is.
+func (t *table) addRace(name string, size int64, theirs, ours time.Duration) {
+	t.add(name, formatPace(size, theirs), formatPace(size, ours), formatRatio(theirs, ours))
+}
+
 // String returns Markdown that also lines up in a terminal. Every column but
 // the first holds figures.
 func (t table) String() string {

@@ -13,44 +13,52 @@ import (
 	"slices"
 )
 
+// A Client calls any server that has Bee's API.
+type Client struct {
+	// URL has the form http://127.0.0.1:port.
+	URL  string
+	HTTP *http.Client
+}
+
 // Upload posts body to a route such as /bytes, stamped with [Batch], and
 // returns the reference.
-func (n *Node) Upload(ctx context.Context, route string, header http.Header, body io.Reader) (string, error) {
+func (c Client) Upload(ctx context.Context, route string, header http.Header, body io.Reader) (string, error) {
 	stamped := http.Header{"Swarm-Postage-Batch-Id": {Batch}}
 	maps.Copy(stamped, header)
-	reply, _, err := n.do(ctx, http.MethodPost, route, stamped, body)
-	if err != nil {
+	var reply bytes.Buffer
+	if _, err := c.do(ctx, &reply, http.MethodPost, route, stamped, body); err != nil {
 		return "", err
 	}
 	var created struct{ Reference string }
-	err = json.Unmarshal(reply, &created)
+	err := json.Unmarshal(reply.Bytes(), &created)
 	return created.Reference, err
 }
 
-// Download returns the body and headers of a successful GET of route.
-func (n *Node) Download(ctx context.Context, route string, header http.Header) ([]byte, http.Header, error) {
-	return n.do(ctx, http.MethodGet, route, header, nil)
+// Download writes the body of a successful GET of route to w, and returns its
+// headers.
+func (c Client) Download(ctx context.Context, w io.Writer, route string) (http.Header, error) {
+	return c.do(ctx, w, http.MethodGet, route, nil, nil)
 }
 
-func (n *Node) do(ctx context.Context, method, route string, header http.Header, body io.Reader) ([]byte, http.Header, error) {
-	req, err := http.NewRequestWithContext(ctx, method, n.URL+route, body)
+func (c Client) do(ctx context.Context, w io.Writer, method, route string, header http.Header, body io.Reader) (http.Header, error) {
+	req, err := http.NewRequestWithContext(ctx, method, c.URL+route, body)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	maps.Copy(req.Header, header)
-	resp, err := n.server.Client().Do(req)
+	resp, err := c.HTTP.Do(req)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer resp.Body.Close()
-	reply, err := io.ReadAll(resp.Body)
-	if err != nil {
-		return nil, nil, fmt.Errorf("%s %s: %w", method, route, err)
-	}
 	if resp.StatusCode >= http.StatusMultipleChoices {
-		return nil, nil, fmt.Errorf("%s %s: %s: %s", method, route, resp.Status, bytes.TrimSpace(reply))
+		reason, _ := io.ReadAll(resp.Body)
+		return nil, fmt.Errorf("%s %s: %s: %s", method, route, resp.Status, bytes.TrimSpace(reason))
 	}
-	return reply, resp.Header, nil
+	if _, err := io.Copy(w, resp.Body); err != nil {
+		return nil, fmt.Errorf("%s %s: %w", method, route, err)
+	}
+	return resp.Header, nil
 }
 
 // Tar archives the regular files of fsys in bytewise order of their paths, for

@@ -37,8 +37,7 @@ var Overlay = chunk.Address{0xbe, 0xe0, 31: 1}
 
 // A Node serves Bee's HTTP API on loopback.
 type Node struct {
-	// URL has the form http://127.0.0.1:port.
-	URL string
+	Client
 	// Handler is what URL serves, for tests that put a proxy in front of it.
 	Handler http.Handler
 	// Chunks holds all that the node and its network have. Only uploads write
@@ -96,7 +95,7 @@ func New() *Node {
 
 	n.Handler = service
 	n.server = httptest.NewServer(service)
-	n.URL = n.server.URL
+	n.Client = Client{n.server.URL, n.server.Client()}
 	return n
 }
 

@@ -2,6 +2,7 @@ package beenode_test
 
 import (
 	"bytes"
+	"io"
 	"net/http"
 	"testing"
 
@@ -18,10 +19,11 @@ func TestDamageReachesBee(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got, _, err := node.Download(ctx, "/bytes/"+ref, nil); err != nil || !bytes.Equal(got, want) {
-		t.Fatalf("the handlers served %d bytes, %v", len(got), err)
-	}
 	var got bytes.Buffer
+	if _, err := node.Download(ctx, &got, "/bytes/"+ref); err != nil || !bytes.Equal(got.Bytes(), want) {
+		t.Fatalf("the handlers served %d bytes, %v", got.Len(), err)
+	}
+	got.Reset()
 	if err := beenode.Read(ctx, &got, node.Chunks, ref, beenode.Default); err != nil || !bytes.Equal(got.Bytes(), want) {
 		t.Fatalf("the library read %d bytes, %v", got.Len(), err)
 	}
@@ -37,7 +39,7 @@ func TestDamageReachesBee(t *testing.T) {
 		t.Error("the library read a file whose root is corrupt")
 	}
 	node.Chunks.Store.Delete(root)
-	if _, _, err := node.Download(ctx, "/bytes/"+ref, nil); err == nil {
+	if _, err := node.Download(ctx, io.Discard, "/bytes/"+ref); err == nil {
 		t.Error("the handlers served a file whose root is withheld")
 	}
 }
@@ -45,7 +47,7 @@ func TestDamageReachesBee(t *testing.T) {
 func TestSupportRoutes(t *testing.T) {
 	node := beenode.Start(t)
 	for _, route := range []string{"/health", "/addresses", "/stamps", "/stamps/" + beenode.Batch, "/stamps/" + beenode.Batch + "/buckets"} {
-		if _, _, err := node.Download(t.Context(), route, nil); err != nil {
+		if _, err := node.Download(t.Context(), io.Discard, route); err != nil {
 			t.Error(err)
 		}
 	}
