@@ -15,6 +15,8 @@ import (
 	"testing/fstest"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/upkeep"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store"
@@ -149,15 +151,25 @@ func TestBeeServesASiteThatWePushedEvenWithoutItsRoot(t *testing.T) {
 	})
 }
 
-func TestWeReadASiteThatBeeStoredEvenWithoutItsRoot(t *testing.T) {
+func TestWeReadAndRepairASiteThatBeeStored(t *testing.T) {
 	everyScheme(t, func(t *testing.T, s scheme) {
+		random := newRandom(t)
 		node, st := startNode(t)
-		files := randomTree(newRandom(t))
+		files := randomTree(random)
 		ref := beePutsTree(t, node, files, s)
 		weReadTree(t, st, ref, files)
-		if s.level != propolis.None {
-			node.Chunks.Store.Delete(ref.Address())
-			weReadTree(t, st, ref, files)
+		if s.level == propolis.None {
+			return
+		}
+
+		stored := contents(t, node.Chunks.Store)
+		node.Chunks.Store.Delete(slices.DeleteFunc(node.Chunks.Store.Addresses(), func(addr chunk.Address) bool {
+			return random.Float64() >= s.level.AssumedLoss()/2 && addr != ref.Address()
+		})...)
+		weReadTree(t, st, ref, files)
+		health, err := upkeep.Job{Store: st, Reference: ref, Level: &s.level}.Repair(t.Context(), "")
+		if err != nil || health.Status != propolis.Healthy || !maps.Equal(contents(t, node.Chunks.Store), stored) {
+			t.Errorf("a repair did not restore the chunks that Bee stored: %+v, %v", health, err)
 		}
 	})
 }

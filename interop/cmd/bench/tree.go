@@ -62,26 +62,30 @@ func treeJob(ctx context.Context, b *bench) ([]table, error) {
 		}))
 	}
 	rounds := b.rounds(3)
-	times, err := medians(ctx, rounds, inBee, inMemory, inPacks(1), inPacks(copies))
+	times, err := medians(ctx, rounds, inBee, inMemory, inPacks(1))
 	if err != nil {
 		return nil, err
 	}
 	if ours != theirs {
 		return nil, fmt.Errorf("the references differ: %s and Bee's %s", ours, theirs)
 	}
+	many, err := medians(ctx, b.rounds(1), inPacks(copies))
+	if err != nil {
+		return nil, err
+	}
 
 	t := table{
 		title: "Many small files",
-		note: fmt.Sprintf("Go's source tree, %d files and %s, at medium, from one tar in memory; median of %d. "+
+		note: fmt.Sprintf("Go's source tree, %d files and %s, at medium, from one tar in memory; median of %d, and of %d for the copies. "+
 			"Bee takes it over loopback and signs a postage stamp for each chunk, as it must; Propolis runs as a library. "+
 			"The references agree. Each further copy has other paths and contents.",
-			len(inventory.Files), formatSize(inventory.Size), rounds),
+			len(inventory.Files), formatSize(inventory.Size), rounds, b.rounds(1)),
 	}
 	t.add("job", "time", "ratio")
 	t.add("Bee's POST /bzz, into memory", formatTime(times[0]), "")
 	t.add("Propolis, into memory", formatTime(times[1]), formatRatio(times[0], times[1])+" as fast as Bee")
 	t.add("Propolis, into the pack store", formatTime(times[2]), formatRatio(times[0], times[2])+" as fast as Bee")
-	t.add(fmt.Sprintf("the same, %d copies", copies), formatTime(times[3]), formatRatio(times[3], times[2])+" as long as one")
+	t.add(fmt.Sprintf("the same, %d copies", copies), formatTime(many[0]), formatRatio(many[0], times[2])+" as long as one")
 	return []table{t}, nil
 }
 
