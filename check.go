@@ -3,6 +3,7 @@ package propolis
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/propolis-store/propolis/internal/audit"
 	"github.com/propolis-store/propolis/internal/place"
@@ -21,7 +22,10 @@ func Check(ctx context.Context, st store.Store, ref Reference, opts ...Option) (
 		return Report{}, err
 	}
 	a := o.audit(ctx, st, ref)
-	a.Quick = o.quick
+	a.Quick = o.quick && slices.ContainsFunc(a.Members, func(m store.Member) bool {
+		_, probes := m.Store.(store.Prober)
+		return probes
+	})
 	if o.groups != nil {
 		a.Describe = func(g *audit.Group) { o.groups(groupReport(g)) }
 	}

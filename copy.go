@@ -36,7 +36,7 @@ func Copy(ctx context.Context, dst, src store.Store, ref Reference, opts ...Opti
 
 	switch {
 	case report.Status == Lost && report.Size < 0:
-		return report, notFoundError{ref.address}
+		return report, rootNotFound(ref.address)
 	case report.Status == Lost:
 		return report, &LostError{Ranges: report.Lost}
 	case report.Status == Unknown && report.Margin < 0:

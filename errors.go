@@ -10,13 +10,11 @@ import (
 )
 
 var (
-	// ErrLost is matched by a [LostError], and by the error for a file whose
-	// root cannot be found.
+	// ErrLost is matched by a [LostError] and by [ErrNotFound].
 	ErrLost = errors.New("data is lost")
 	// ErrNotFound says that the store has neither a file's root chunk nor any
 	// replica of it: the file was never stored there, or all of it is lost.
-	// An error that matches it matches [ErrLost] too.
-	ErrNotFound = errors.New("file not found")
+	ErrNotFound error = notFoundError{}
 	// ErrMalformed says that chunks have the right addresses but do not make a
 	// file: the writer was faulty, or the key is wrong.
 	ErrMalformed = tree.ErrMalformed
@@ -27,14 +25,15 @@ var (
 	ErrOption = errors.New("invalid option")
 )
 
-// A notFoundError names the root that is gone.
-type notFoundError struct{ root chunk.Address }
+type notFoundError struct{}
 
-func (e notFoundError) Error() string {
-	return fmt.Sprintf("%v: the store has no good copy or replica of the root %s", ErrNotFound, e.root)
+func (notFoundError) Error() string        { return "file not found" }
+func (notFoundError) Is(target error) bool { return target == ErrLost }
+
+// rootNotFound names the root that is gone.
+func rootNotFound(root chunk.Address) error {
+	return fmt.Errorf("%w: the store has no good copy or replica of the root %s", ErrNotFound, root)
 }
-
-func (e notFoundError) Is(target error) bool { return target == ErrNotFound || target == ErrLost }
 
 // A Range is a stretch of a file's bytes.
 type Range struct {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"runtime"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -159,20 +158,4 @@ func TestBadOptions(t *testing.T) {
 			t.Errorf("option %d: %v", i, err)
 		}
 	}
-}
-
-// BenchmarkAbortedPuts reports what stays on the heap, which must not grow with
-// the number of puts.
-func BenchmarkAbortedPuts(b *testing.B) {
-	data := content(3 * leaf)
-	for b.Loop() {
-		put(b, store.Discard, data)
-		if _, err := propolis.Put(b.Context(), store.Discard, io.MultiReader(bytes.NewReader(data), iotest.ErrReader(errFull))); err == nil {
-			b.Fatal("no error")
-		}
-	}
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	b.ReportMetric(float64(stats.HeapAlloc)/(1<<20), "live-MiB")
 }

@@ -52,7 +52,7 @@ func Open(ctx context.Context, st store.Getter, ref Reference, opts ...Option) (
 		r.cancel(err)
 		r.link.Drain()
 		if short, ok := errors.AsType[*fetch.ShortError](err); ok && short.Lost() {
-			return nil, notFoundError{ref.address}
+			return nil, rootNotFound(ref.address)
 		}
 		return nil, fmt.Errorf("open %s: %w", ref.address, err)
 	}

@@ -125,7 +125,7 @@ func whole(h upkeep.Health) bool {
 // explain says what a copy lacks.
 func (c *copyCommand) explain(f finding, ref propolis.Reference, src *location.Stores) error {
 	if f.Size < 0 {
-		return c.explainAbsence(fmt.Errorf("%w: %w: %s", propolis.ErrLost, propolis.ErrNotFound, f.Address), ref, src)
+		return c.explainAbsence(fmt.Errorf("%w: %s", propolis.ErrNotFound, f.Address), ref, src)
 	}
 	for _, part := range f.Affected {
 		if part.Status == propolis.Lost || part.Error != "" {

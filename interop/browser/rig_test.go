@@ -58,7 +58,7 @@ func (r *rig) startBrowser() {
 		chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	limited, stop := context.WithTimeout(context.Background(), 2*time.Minute) //nolint:usetesting // The browser must outlast the test's context to close.
+	limited, stop := context.WithTimeout(context.Background(), 2*time.Minute)
 	allocator, release := chromedp.NewExecAllocator(limited, flags...)
 	tab, closeTab := chromedp.NewContext(allocator)
 	r.tab = tab
