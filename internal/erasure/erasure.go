@@ -51,13 +51,16 @@ func Encode(shards []Shard, data int) error {
 	if dims.parities == 0 {
 		return nil
 	}
-	places := make([]int, len(shards))
 	buffers := make([][]byte, len(shards))
 	for i := range shards {
-		places[i], buffers[i] = i, shards[i][:]
+		buffers[i] = shards[i][:]
 	}
 	encoder, ok := encoders.Load(dims)
 	if !ok {
+		places := make([]int, len(shards))
+		for i := range places {
+			places[i] = i
+		}
 		fresh, err := newCoder(places[:data], places[data:])
 		if err != nil {
 			return err
@@ -90,6 +93,11 @@ func newCoder(have, want []int) (reedsolomon.Encoder, error) {
 		reedsolomon.WithCustomMatrix(interpolation(have, want)),
 		reedsolomon.WithInversionCache(false),
 		reedsolomon.WithMaxGoroutines(1), // groups already run in parallel
+	}
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512GFNI {
+		// For more than ten shards, only the library's parallel path uses GFNI, which
+		// is twice as fast. These settings take that path and split nothing.
+		options = append(options, reedsolomon.WithMaxGoroutines(2), reedsolomon.WithMinSplitSize(len(Shard{})-1))
 	}
 	// The library detects features itself. Follow GODEBUG, as hashing does.
 	if !cpu.X86.HasAVX512F {
