@@ -35,7 +35,7 @@ func (g *Gateway) job(st store.Store, ref propolis.Reference, opts ...propolis.O
 func unreadable(h upkeep.Health) error {
 	switch {
 	case h.Status == propolis.Lost && h.Size < 0:
-		return fmt.Errorf("%w: %w", propolis.ErrLost, propolis.ErrNotFound)
+		return propolis.ErrNotFound
 	case h.Status == propolis.Lost && len(h.Lost) > 0:
 		return &propolis.LostError{Ranges: h.Lost}
 	case h.Status == propolis.Lost:

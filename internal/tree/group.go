@@ -2,6 +2,7 @@ package tree
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/crypt"
@@ -122,24 +123,44 @@ type Distinct struct {
 	Weight int // the number of places that it fills
 }
 
+// unrepeated is what Distinguish returns for a full group without repeats.
+var unrepeated = func() (u struct {
+	distinct [MaxShards]Distinct
+	index    [MaxShards]uint8
+}) {
+	for i := range MaxShards {
+		u.distinct[i], u.index[i] = Distinct{First: i, Weight: 1}, uint8(i)
+	}
+	return u
+}()
+
 // Distinguish returns the distinct addresses among at most MaxShards, in order
-// of first appearance, and for each place the index of its own among them.
-func Distinguish(addrs []chunk.Address) (distinct []Distinct, index []uint8) {
-	distinct, index = make([]Distinct, 0, len(addrs)), make([]uint8, len(addrs))
-	// An open-addressed table, at most half full, of indexes plus one. Addresses
-	// are hashes already, and this runs for every group.
-	var table [2 * MaxShards]uint8
+// of first appearance, and for each place the index of its own among them. Both
+// are read-only.
+func Distinguish(addrs []chunk.Address) ([]Distinct, []uint8) {
+	var (
+		distinct [MaxShards]Distinct
+		index    [MaxShards]uint8
+		count    uint8
+		// An open-addressed table, at most half full, of indexes plus one. Addresses
+		// are hashes already, and this runs for every group.
+		table [2 * MaxShards]uint8
+	)
 	for i := range addrs {
 		slot := addrs[i][0]
 		for table[slot] != 0 && addrs[distinct[table[slot]-1].First] != addrs[i] {
 			slot++
 		}
 		if table[slot] == 0 {
-			distinct = append(distinct, Distinct{First: i})
-			table[slot] = uint8(len(distinct))
+			distinct[count].First = i
+			count++
+			table[slot] = count
 		}
 		index[i] = table[slot] - 1
 		distinct[index[i]].Weight++
 	}
-	return distinct, index
+	if n := len(addrs); int(count) == n {
+		return unrepeated.distinct[:n:n], unrepeated.index[:n:n]
+	}
+	return slices.Clone(distinct[:count]), slices.Clone(index[:len(addrs)])
 }

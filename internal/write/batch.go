@@ -32,7 +32,16 @@ type batch struct {
 	masks  [tree.MaxShards]uint64
 }
 
-var batches = sync.Pool{New: func() any { return new(batch) }}
+var (
+	batches = sync.Pool{New: func() any { return new(batch) }}
+	// payloads are for the drafts that outlast their batch.
+	payloads = sync.Pool{New: func() any { return new([chunk.PayloadSize]byte) }}
+)
+
+func newPayload() []byte { return payloads.Get().(*[chunk.PayloadSize]byte)[:0] }
+
+// free gives back the payload of a draft that began with newPayload.
+func (d draft) free() { payloads.Put((*[chunk.PayloadSize]byte)(d.payload[:chunk.PayloadSize])) }
 
 // readLeaves reads up to count leaves, fewer only at the end of r. The drafts
 // lie in the batch's own shards, packed, so that one Read can bring them all.
@@ -125,6 +134,6 @@ func (b *batch) encode(ctx context.Context, scheme tree.Scheme, drafts []draft, 
 	if scheme.Encrypted {
 		g.Keys = b.keys[:g.Data]
 	}
-	parent := draft{size, g.AppendPayload(make([]byte, 0, chunk.PayloadSize))}
+	parent := draft{size, g.AppendPayload(newPayload())}
 	return parent, out.PutGroup(ctx, &g, chunks)
 }

@@ -3,6 +3,7 @@ package write
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -32,12 +33,16 @@ func NewOutput(members []store.Member, survive int) *Output {
 // those without Data.
 func (o *Output) PutGroup(ctx context.Context, g *tree.Group, chunks []chunk.Chunk) error {
 	distinct, _ := tree.Distinguish(g.Addresses)
+	absent := func(c chunk.Chunk) bool { return c.Data == nil }
+	if len(o.members) == 1 && len(distinct) == len(chunks) && !slices.ContainsFunc(chunks, absent) {
+		return o.members[0].Store.Put(ctx, chunks) // nothing to guard, leave out or place
+	}
 	sites := guard.Sites(g, distinct)
 	batch := make([]chunk.Chunk, 0, len(distinct))
 	shards := make([]place.Shard, 0, len(distinct))
 	for i, d := range distinct {
 		c := chunks[d.First]
-		if c.Data == nil {
+		if absent(c) {
 			continue
 		}
 		batch, shards = append(batch, c), append(shards, place.Shard{Weight: d.Weight})

@@ -73,7 +73,7 @@ func (t *builder) build(r io.Reader) (draft, error) {
 		// A lone last leaf dangles: it joins the first group above it.
 		var last []draft
 		if len(leaves) == 1 {
-			last = []draft{{leaves[0].size, bytes.Clone(leaves[0].payload)}}
+			last = []draft{{leaves[0].size, append(newPayload(), leaves[0].payload...)}}
 		}
 		batches.Put(b)
 		return t.finish(last)
@@ -148,10 +148,15 @@ func (t *builder) finish(carry []draft) (draft, error) {
 	return carry[0], nil
 }
 
+// encode stores a group above the leaves, and frees the drafts of its nodes.
 func (t *builder) encode(nodes []draft) (draft, error) {
 	b := batches.Get().(*batch)
 	defer batches.Put(b)
-	return b.encode(t.ctx, t.Scheme, nodes, t.Output)
+	parent, err := b.encode(t.ctx, t.Scheme, nodes, t.Output)
+	for _, node := range nodes {
+		node.free()
+	}
+	return parent, err
 }
 
 // Hash returns the root of the unencrypted tree of r, and stores nothing.
