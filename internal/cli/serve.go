@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"time"
@@ -102,6 +103,11 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 	}
 	opts.Logger.Info("listening", "url", listening.URL, "stores", stores.Names())
 
+	if os.Getenv("GOGC") == "" {
+		// The heap is mostly buffers without pointers. Collecting it is cheap, and
+		// letting it double first is not.
+		debug.SetGCPercent(40)
+	}
 	var scrubbing sync.WaitGroup
 	defer scrubbing.Wait()
 	ctx, cancel := context.WithCancel(ctx)

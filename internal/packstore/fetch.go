@@ -66,15 +66,27 @@ type attempt struct {
 
 var fetches = sync.Pool{New: func() any { return &fetch{byKey: make(map[uint64]*want)} }}
 
+// maxFetches bounds the memory of a store that many callers share.
+const maxFetches = 32
+
+// newFetch waits for its turn. Unless it fails, the caller must free the fetch.
 func (s *Store) newFetch(ctx context.Context, receive store.Receiver) (*fetch, error) {
+	if err := s.fetching.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
 	f := fetches.Get().(*fetch)
 	f.receive, f.wants = receive, f.wants[:0]
-	return f, f.begin(ctx, s)
+	if err := f.begin(ctx, s); err != nil {
+		s.free(f)
+		return nil, err
+	}
+	return f, nil
 }
 
-func (f *fetch) free() {
+func (s *Store) free(f *fetch) {
 	f.ctx, f.catalog, f.open, f.view, f.first, f.table, f.receive = nil, nil, nil, nil, nil, file{}, nil
 	fetches.Put(f)
+	s.fetching.Release(1)
 }
 
 func (f *fetch) want(index int, addr chunk.Address) {

@@ -30,7 +30,7 @@ func (s *Store) get(ctx context.Context, addrs []chunk.Address, index int, recei
 	if err != nil {
 		return err
 	}
-	defer f.free()
+	defer s.free(f)
 	for i, addr := range addrs {
 		f.want(index+i, addr)
 	}

@@ -60,7 +60,7 @@ func (s *Store) lacking(ctx context.Context, chunks []chunk.Chunk) ([]chunk.Chun
 	if err != nil {
 		return nil, err
 	}
-	defer f.free()
+	defer s.free(f)
 	for i, c := range chunks {
 		f.want(i, c.Address)
 	}

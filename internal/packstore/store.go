@@ -14,6 +14,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/propolis-store/propolis/internal/packfile"
 )
 
@@ -25,6 +27,8 @@ type Store struct {
 	catalog *catalog
 	// packSize is the offset that no record of a new pack goes past.
 	packSize int64
+
+	fetching *semaphore.Weighted
 
 	writing lock
 	current *openPack // the pack that takes new records, or nil; under writing
@@ -56,7 +60,10 @@ func New(b Backend) *Store { return NewSized(b, packfile.MaxRecordsEnd) }
 // NewSized is [New] for packs of a smaller size, which must be that of a few
 // chunks at least.
 func NewSized(b Backend, packSize int64) *Store {
-	s := &Store{backend: b, catalog: newCatalog(b), packSize: packSize, writing: newLock(), merging: newLock()}
+	s := &Store{
+		backend: b, catalog: newCatalog(b), packSize: packSize,
+		fetching: semaphore.NewWeighted(maxFetches), writing: newLock(), merging: newLock(),
+	}
 	s.lifetime, s.end = context.WithCancel(context.Background())
 	return s
 }
