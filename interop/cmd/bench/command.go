@@ -22,6 +22,8 @@ type storedFile struct {
 	ref  string
 	// peaks has the most memory that each subcommand has held.
 	peaks map[string]int64
+	// user has the processor time, outside the kernel, of each one's last run.
+	user map[string]time.Duration
 }
 
 func (b *bench) newStoredFile(ctx context.Context, name string, size int64) (*storedFile, error) {
@@ -29,7 +31,7 @@ func (b *bench) newStoredFile(ctx context.Context, name string, size int64) (*st
 	if err != nil {
 		return nil, err
 	}
-	f := &storedFile{Program: p, path: b.path(name), peaks: make(map[string]int64)}
+	f := &storedFile{Program: p, path: b.path(name), peaks: make(map[string]int64), user: make(map[string]time.Duration)}
 	return f, writeSynced(f.path, noise(), size)
 }
 
@@ -91,6 +93,7 @@ func (f *storedFile) run(cmd *exec.Cmd) error {
 		f.peaks[verb] = max(f.peaks[verb], peakMemory(cmd.Process.Pid))
 		select {
 		case err := <-done:
+			f.user[verb] = cmd.ProcessState.UserTime()
 			return err
 		case <-tick:
 		}

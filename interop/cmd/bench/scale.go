@@ -17,7 +17,7 @@ func scaleJob(ctx context.Context, b *bench) ([]table, error) {
 			"at the others. get writes to the null device, and repair mends one ruined 4 KiB sector in every %s. "+
 			"Memory is the peak resident set.", b.rounds(3), b.rounds(1), formatSize(scarSpacing)),
 	}
-	t.add("job", "pace", "of the pace at "+formatSize(sizes[0]), "peak memory")
+	t.add("job", "pace", "of the pace at "+formatSize(sizes[0]), "user time a GiB", "peak memory")
 
 	rows := make([][][]string, len(verbs))
 	var first []time.Duration
@@ -39,7 +39,8 @@ func scaleJob(ctx context.Context, b *bench) ([]table, error) {
 		}
 		for i, verb := range verbs {
 			share := formatShare(times[i], first[i]*time.Duration(size/sizes[0]))
-			rows[i] = append(rows[i], []string{verb + ", " + formatSize(size), formatPace(size, times[i]), share, formatSize(f.peaks[verb])})
+			user := fmt.Sprintf("%.2f s", f.user[verb].Seconds()*giB/float64(size))
+			rows[i] = append(rows[i], []string{verb + ", " + formatSize(size), formatPace(size, times[i]), share, user, formatSize(f.peaks[verb])})
 		}
 	}
 	for _, ofVerb := range rows {
