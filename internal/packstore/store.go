@@ -29,6 +29,7 @@ type Store struct {
 	packSize int64
 
 	fetching *semaphore.Weighted
+	probed   recentKeys
 
 	writing lock
 	current *openPack // the pack that takes new records, or nil; under writing
