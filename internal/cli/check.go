@@ -16,7 +16,8 @@ type checkCommand struct {
 }
 
 func (a *app) checkCommand() *cobra.Command {
-	c := &checkCommand{survey: survey{app: a, verb: "check"}}
+	c := new(checkCommand)
+	c.survey = survey{app: a, treatment: c, verb: "check"}
 	cmd := &cobra.Command{
 		Use:   "check [REF...]",
 		Short: "Verify every chunk and report a file's health",
@@ -35,13 +36,22 @@ data is lost, and 1 if that depends on a store that could not be asked.`,
 }
 
 func (c *checkCommand) run(ctx context.Context, args []string) error {
+	refs, err := parseReferences(args)
+	if err != nil {
+		return err
+	}
 	locations, err := c.locations()
 	if err != nil {
 		return err
 	}
-	c.options = []propolis.Option{propolis.WithQuick(c.quick)}
-	c.do = func(ctx context.Context, job upkeep.Job, _ subject, _ *location.Stores) (upkeep.Health, error) {
-		return job.Check(ctx)
-	}
-	return c.survey.run(ctx, locations, args)
+	return c.survey.run(ctx, locations, refs)
+}
+
+func (c *checkCommand) treat(ctx context.Context, _ *location.Stores, job upkeep.Job, _ subject) (upkeep.Health, error) {
+	job.Options = append(job.Options, propolis.WithQuick(c.quick))
+	return job.Check(ctx)
+}
+
+func (*checkCommand) treatIndexes(ctx context.Context, stores *location.Stores) []upkeep.Index {
+	return upkeep.Indexes(ctx, stores.Store, false)
 }

@@ -67,8 +67,7 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 	copies, memory := []finding{}, c.recollect()
 	var incomplete error
 	for _, ref := range refs {
-		entry, known := memory.find(ref, src)
-		f, err := c.copy(ctx, dst, src, subject{entry, known})
+		f, err := c.copy(ctx, dst, src, memory.find(ref, src))
 		if err != nil {
 			return err
 		}

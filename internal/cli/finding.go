@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/internal/upkeep"
 )
 
@@ -31,7 +32,7 @@ type finding struct {
 	Next []string `json:"next,omitempty"`
 }
 
-func failed(s subject, err error) finding {
+func failed(s catalogue.Entry, err error) finding {
 	f := finding{Name: s.Name, Error: withoutKeys(err.Error())}
 	f.Address, f.Status, f.Size = s.Reference.Address(), propolis.Unknown, -1
 	if next := hint(err); next != "" {
@@ -42,7 +43,7 @@ func failed(s subject, err error) finding {
 
 // newFinding works out the next steps, as commands with the flags that name the stores.
 func (s *survey) newFinding(subject subject, h upkeep.Health, flags string) finding {
-	f := finding{Name: subject.Name, Health: h, DryRun: s.verb == "repair" && !s.mendIndexes}
+	f := finding{Name: subject.Name, Health: h, DryRun: s.dryRun}
 	ref := subject.Reference.String()
 	if subject.Reference.Encrypted() {
 		ref = "REF"
@@ -68,20 +69,6 @@ func (s *survey) newFinding(subject subject, h upkeep.Health, flags string) find
 		f.Next = append(f.Next, repair+" "+ref)
 	}
 	return f
-}
-
-// args returns the flags that were given, for another command to repeat.
-func (p *protection) args() (args string) {
-	if p.level.value != nil {
-		args += " --level " + p.level.value.String()
-	}
-	if p.replicas.value != nil {
-		args += fmt.Sprint(" --replicas ", *p.replicas.value)
-	}
-	if p.survive.value != nil {
-		args += fmt.Sprint(" --survive ", *p.survive.value)
-	}
-	return args
 }
 
 func (f finding) print(p *printer) {

@@ -24,10 +24,7 @@ func (c *getCommand) file(ctx context.Context, r *propolis.Reader, ref propolis.
 	if err != nil {
 		return err
 	}
-	out, err := c.openSink(c.path, func() string {
-		entry, _ := c.recollect().find(ref, c.stores)
-		return cmp.Or(name, entry.Name)
-	})
+	out, err := c.openSink(c.path, func() string { return cmp.Or(name, c.recollect().find(ref, c.stores).Name) })
 	if err != nil {
 		return err
 	}

@@ -72,17 +72,17 @@ func (a *app) recollect() *recollection {
 	return &recollection{&a.output, c}
 }
 
-func (r *recollection) find(ref propolis.Reference, stores *location.Stores) (catalogue.Entry, bool) {
+func (r *recollection) find(ref propolis.Reference, stores *location.Stores) subject {
 	if r.catalogue != nil {
 		e, ok, err := r.catalogue.Find(ref, stores.Names())
 		if ok {
-			return e, true
+			return subject{e, true}
 		} else if err != nil {
 			r.warn("going on without the catalogue: %v", err)
 			r.catalogue = nil
 		}
 	}
-	return catalogue.Entry{Reference: ref}, false
+	return subject{Entry: catalogue.Entry{Reference: ref}}
 }
 
 // explainAbsence adds the next step to an error that says a root is not there.
@@ -90,7 +90,7 @@ func (a *app) explainAbsence(err error, ref propolis.Reference, stores *location
 	if !errors.Is(err, propolis.ErrNotFound) {
 		return err
 	}
-	if e, ok := a.recollect().find(ref, stores); ok && storeArgs(e.Stores) != storeArgs(stores.Names()) {
+	if e := a.recollect().find(ref, stores); e.known && storeArgs(e.Stores) != storeArgs(stores.Names()) {
 		return withHint(err, "it was put with%s", storeArgs(e.Stores))
 	}
 	return withHint(err, `check the reference and --store; if you have the original, "propolis repair --from FILE REF" or a new put restores it`)

@@ -17,11 +17,11 @@ type repairCommand struct {
 	survey
 	from          string
 	adopt, retire []string
-	dryRun        bool
 }
 
 func (a *app) repairCommand() *cobra.Command {
-	c := &repairCommand{survey: survey{app: a, verb: "repair"}}
+	c := new(repairCommand)
+	c.survey = survey{app: a, treatment: c, verb: "repair"}
 	cmd := &cobra.Command{
 		Use:   "repair [REF...]",
 		Short: "Rebuild and write back what is missing or corrupt",
@@ -44,6 +44,10 @@ a part is lost, is safe to stop, and exits as a check after it would.`,
 }
 
 func (c *repairCommand) run(ctx context.Context, args []string) error {
+	refs, err := parseReferences(args)
+	if err != nil {
+		return err
+	}
 	if c.from != "" {
 		if len(args) != 1 {
 			return usagef("--from is the original of one reference, and there are %d", len(args))
@@ -57,16 +61,15 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	if len(c.adopt)+len(c.retire) > 0 {
-		if locations, err = c.planChanges(locations); err != nil {
+		if locations, err = c.changeSet(ctx, locations); err != nil {
 			return err
 		}
 	}
-	c.options, c.mendIndexes, c.do = []propolis.Option{propolis.WithDryRun(c.dryRun)}, !c.dryRun, c.repair
-	return c.survey.run(ctx, locations, args)
+	return c.survey.run(ctx, locations, refs)
 }
 
-// planChanges returns the stores with those to adopt and without those to retire.
-func (c *repairCommand) planChanges(locations []location.Location) ([]location.Location, error) {
+// changeSet adopts and retires stores, and returns those of the set afterwards.
+func (c *repairCommand) changeSet(ctx context.Context, locations []location.Location) ([]location.Location, error) {
 	if c.dryRun {
 		return nil, usagef("--adopt and --retire change the set, which --dry-run does not")
 	}
@@ -93,26 +96,33 @@ func (c *repairCommand) planChanges(locations []location.Location) ([]location.L
 		return nil, usagef("--adopt and --retire are for a set of two or more stores: name the others with --store")
 	}
 
-	c.prepare = func(ctx context.Context, stores *location.Stores) error {
-		for _, l := range retired {
-			if err := stores.Set.Retire(ctx, l.String()); err != nil {
-				return err
-			}
+	stores, err := c.openExisting(ctx, locations)
+	if err != nil {
+		return nil, err
+	}
+	defer stores.Close()
+	for _, l := range retired {
+		if err := stores.Set.Retire(ctx, l.String()); err != nil {
+			return nil, err
 		}
-		for _, l := range adopted {
-			if err := stores.Set.Adopt(ctx, l.String()); err != nil {
-				return err
-			}
+	}
+	for _, l := range adopted {
+		if err := stores.Set.Adopt(ctx, l.String()); err != nil {
+			return nil, err
 		}
-		if changed {
-			c.warn("from now on, name these stores in the config file or as:%s", storeArgs(stores.Names()))
-		}
-		return nil
+	}
+	if changed {
+		c.warn("from now on, name these stores in the config file or as:%s", storeArgs(stores.Names()))
 	}
 	return locations, nil
 }
 
-func (c *repairCommand) repair(ctx context.Context, job upkeep.Job, s subject, stores *location.Stores) (upkeep.Health, error) {
+func (c *repairCommand) treatIndexes(ctx context.Context, stores *location.Stores) []upkeep.Index {
+	return upkeep.Indexes(ctx, stores.Store, !c.dryRun)
+}
+
+func (c *repairCommand) treat(ctx context.Context, stores *location.Stores, job upkeep.Job, s subject) (upkeep.Health, error) {
+	job.Options = append(job.Options, propolis.WithDryRun(c.dryRun))
 	h, err := job.Repair(ctx, c.from)
 	if err != nil || c.dryRun {
 		return h, err
@@ -121,11 +131,11 @@ func (c *repairCommand) repair(ctx context.Context, job upkeep.Job, s subject, s
 		c.warn("of an encrypted file, the original restores only full leaves whose keys survive: not the root, parents or a short last leaf; put it again for a new reference")
 	}
 	// The catalogue follows a file to the stores and the protection that it now has.
-	if old, _ := c.recollect().find(s.Reference, stores); s.known && h.Status == propolis.Healthy && old.In(stores.Names()) {
+	if old := c.recollect().find(s.Reference, stores); s.known && h.Status == propolis.Healthy && old.In(stores.Names()) {
 		if stores.Set != nil {
 			s.Stores = stores.Names()
 		}
-		if !reflect.DeepEqual(old, s.Entry) {
+		if !reflect.DeepEqual(old, s) {
 			c.remember(s.Entry)
 		}
 	}
