@@ -69,7 +69,7 @@ func TestLossIsRebuiltOrShows(t *testing.T) {
 	if resp := r.expect(206, get, nil, "Range: bytes=610000-700000"); !bytes.Equal(resp.body, data[610000:700001]) {
 		t.Error("wrong bytes across lost chunks")
 	}
-	r.expect(503, get, nil, "Range: bytes=614400-", "Swarm-Redundancy-Strategy: 1", "Swarm-Redundancy-Fallback-Mode: false", "Swarm-Chunk-Retrieval-Timeout: 5000")
+	r.expect(500, get, nil, "Range: bytes=614400-", "Swarm-Redundancy-Strategy: 1", "Swarm-Redundancy-Fallback-Mode: false", "Swarm-Chunk-Retrieval-Timeout: 5000")
 
 	r.chunks.Delete(leaves(data, 159, 1)...)
 	for _, ranges := range []string{"", "bytes=1000-", "bytes=0-9,600000-700000"} {

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/fetch"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"
@@ -80,6 +81,9 @@ func (c *call) explain(err error) notice {
 		if errors.Is(err, s.err) {
 			return notice{Code: s.status, Message: err.Error()}
 		}
+	}
+	if short, ok := errors.AsType[*fetch.ShortError](err); ok && short.Cause == nil { // the strategy gave up
+		return notice{Code: http.StatusInternalServerError, Message: err.Error()}
 	}
 	// What is left is a store's own failure, whose words name paths and hosts.
 	message := "a store could not be read or written; the gateway's log says why"

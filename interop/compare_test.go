@@ -263,7 +263,7 @@ func TestTheListedDifferencesFromBeeAreReal(t *testing.T) {
 	p.withhold(noise(2 * leaf)[:leaf])
 	p.differ(get("/bytes/"+bareFile), 200, 500)
 	p.withhold(data[:leaf])
-	p.differ(get("/bytes/"+coded, strategyHeader, "1", "Swarm-Redundancy-Fallback-Mode", "false"), 200, 503)
+	p.differ(get("/bytes/"+coded, strategyHeader, "1", "Swarm-Redundancy-Fallback-Mode", "false"), 200, 500)
 
 	p.differ(get("/stewardship/"+coded), 200, 200)
 	p.differ(bare("PUT", "/stewardship/"+coded), 500, 200)
