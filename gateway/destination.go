@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -52,15 +50,9 @@ func (d *destination) Members(context.Context) []store.Member {
 	return members
 }
 
-// Put writes lone chunks, whose group is not known, to every member.
+// Put implements [store.Store].
 func (d *destination) Put(ctx context.Context, chunks []chunk.Chunk) error {
-	for _, m := range d.members {
-		if m.Down != nil {
-			return fmt.Errorf("store %s is down: %w", m.Name, m.Down)
-		}
-	}
-	everywhere := slices.Repeat([]place.Mask{1<<len(d.members) - 1}, len(chunks))
-	return errors.Join(place.Put(ctx, d.Members(ctx), chunks, everywhere)...)
+	return place.PutEverywhere(ctx, d.Members(ctx), chunks)
 }
 
 // A counted store adds what it takes to a tag.

@@ -3,6 +3,8 @@ package place
 import (
 	"context"
 	"encoding/binary"
+	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -40,4 +42,27 @@ func Put(ctx context.Context, members []store.Member, chunks []chunk.Chunk, to [
 	}
 	puts.Wait()
 	return errs
+}
+
+// PutEverywhere writes chunks whose groups are not known. Only a copy on every
+// member keeps whatever promise they may be due.
+func PutEverywhere(ctx context.Context, members []store.Member, chunks []chunk.Chunk) error {
+	for _, m := range members {
+		if m.Down != nil {
+			return fmt.Errorf("store %s is down: %w", m.Name, m.Down)
+		}
+	}
+	return Blame(members, Put(ctx, members, chunks, slices.Repeat([]Mask{1<<len(members) - 1}, len(chunks))))
+}
+
+// Blame returns the first error of a [Put], with the name of its member.
+func Blame(members []store.Member, errs []error) error {
+	for m, err := range errs {
+		if err != nil && members[m].Name != "" {
+			return fmt.Errorf("store %s: %w", members[m].Name, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,7 +2,6 @@ package write
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"sync"
 
@@ -104,10 +103,5 @@ func (o *Output) put(ctx context.Context, chunks []chunk.Chunk, shards []place.S
 	for i := range shards {
 		to[i] = shards[i].Holders
 	}
-	for m, err := range place.Put(ctx, o.members, chunks, to) {
-		if err != nil {
-			return fmt.Errorf("store %s: %w", o.members[m].Name, err)
-		}
-	}
-	return nil
+	return place.Blame(o.members, place.Put(ctx, o.members, chunks, to))
 }

@@ -21,6 +21,7 @@ import (
 	"sync/atomic"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/place"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -100,13 +101,7 @@ func (s *Store) Members(ctx context.Context) []store.Member {
 // Put implements [store.Store]. Nothing is known of what these chunks belong
 // to, so each goes to every member.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
-	members := s.Members(ctx)
-	for _, m := range members {
-		if m.Down != nil {
-			return fmt.Errorf("store %s is down: %w", m.Name, m.Down)
-		}
-	}
-	return each(s.members, func(m *member) error { return m.Store.Put(ctx, chunks) })
+	return place.PutEverywhere(ctx, s.Members(ctx), chunks)
 }
 
 // Flush implements [store.Store]. The first to succeed labels the members.
