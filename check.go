@@ -33,7 +33,7 @@ func Check(ctx context.Context, st store.Store, ref Reference, opts ...Option) (
 }
 
 func (o *options) audit(ctx context.Context, st store.Store, ref Reference) audit.Audit {
-	return audit.Audit{
+	a := audit.Audit{
 		Members:  place.Members(ctx, st),
 		Root:     ref.root(o.level),
 		Replicas: o.replicas,
@@ -41,6 +41,10 @@ func (o *options) audit(ctx context.Context, st store.Store, ref Reference) audi
 		Timeout:  o.timeout,
 		Progress: o.progress,
 	}
+	if _, ok := st.(store.Set); ok {
+		a.Reserve = st
+	}
+	return a
 }
 
 func runAudit(ctx context.Context, a audit.Audit, promised int) (Report, error) {

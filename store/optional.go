@@ -39,7 +39,8 @@ const MaxLabelSize = 64 << 10
 // A Labeler keeps one small record beside its chunks, by which the members of
 // a [Set] know each other.
 type Labeler interface {
-	// Label reads the record afresh. It returns nil if there is none.
+	// Label reads the record afresh. It returns nil if there is none, and an error
+	// that matches [ErrCorrupt] if it knows it to be damaged.
 	Label(ctx context.Context) ([]byte, error)
 	// SetLabel replaces the record, atomically and durably.
 	SetLabel(ctx context.Context, label []byte) error
@@ -49,7 +50,8 @@ type Labeler interface {
 const MaxMembers = 16
 
 // A Set is a store made of stores that fail separately. Writers place each
-// chunk on the members that they choose, and then flush the Set.
+// chunk on the members that they choose, and then flush the Set. Its own Get may
+// reach further than its members that are up, and is a check's last resort.
 type Set interface {
 	Store
 	// Members returns the members, in an order that is the same every time the

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -21,6 +22,9 @@ import (
 // An Audit is the settings of a walk.
 type Audit struct {
 	Members []store.Member
+	// Reserve, if set, is asked for what the members cannot make up. It may reach
+	// stores that are none of them, and what it gives counts as no copy.
+	Reserve store.Getter
 	// Root has the address and any key, and the level to assume for a leaf.
 	Root     tree.Node
 	Replicas int // of the root, if more than the level's
@@ -56,6 +60,9 @@ type walk struct {
 	// visited has the losses under each parent seen, so that time follows the
 	// number of distinct chunks and not the size that the root claims.
 	visited map[tree.Node]Losses
+
+	// reserveStalled is set once the Reserve has run out the timeout.
+	reserveStalled atomic.Bool
 
 	mu      sync.Mutex
 	result  Result
@@ -123,6 +130,10 @@ func (w *walk) findRoot(ctx context.Context) (*Group, error) {
 			w.stores.findReplicas(ctx, []*Item{&searched}, false)
 			sites = sites[n:]
 		}
+		item.shard = searched.shard
+	}
+	if item.shard == nil {
+		w.borrow(ctx, []*Item{&searched})
 		item.shard = searched.shard
 	}
 	if item.shard == nil && w.Original != nil {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/crypt"
@@ -28,6 +29,15 @@ func (w *walk) gather(ctx context.Context, g *Group) error {
 		return err
 	}
 
+	if !g.decodable() {
+		var lacking []*Item
+		for i := range g.Items {
+			if g.Items[i].shard == nil {
+				lacking = append(lacking, &g.Items[i])
+			}
+		}
+		w.borrow(ctx, lacking)
+	}
 	if w.Original != nil && !g.decodable() {
 		if err := w.supply(ctx, g); err != nil {
 			return err
@@ -44,6 +54,25 @@ func (w *walk) gather(ctx context.Context, g *Group) error {
 		}
 	}
 	return nil
+}
+
+// borrow asks the Reserve for items, and for the replicas that they are due.
+func (w *walk) borrow(ctx context.Context, items []*Item) {
+	if w.Reserve == nil || w.reserveStalled.Load() {
+		return
+	}
+	q := new(query)
+	for _, item := range items {
+		q.addrs, q.targets = append(q.addrs, item.Address), append(q.targets, target{item: item})
+		for i := range item.Replicas {
+			r := &item.Replicas[i]
+			q.addrs, q.targets = append(q.addrs, r.Address), append(q.targets, target{item: item, site: &r.Site})
+		}
+	}
+	start := time.Now()
+	if _, err := q.ask(ctx, w.Reserve, w.Timeout, false); err != nil && time.Since(start) >= w.Timeout {
+		w.reserveStalled.Store(true)
+	}
 }
 
 // rebuild derives the chunks that are not at hand, if there are enough that are.

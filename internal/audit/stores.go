@@ -128,7 +128,7 @@ type outcome struct {
 }
 
 // ask returns a member's outcomes, and the reason for those that are unsure.
-func (q *query) ask(ctx context.Context, st store.Store, timeout time.Duration, presence bool) ([]outcome, error) {
+func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration, presence bool) ([]outcome, error) {
 	if prober, ok := st.(store.Prober); ok && presence {
 		return q.probe(ctx, prober, timeout)
 	}

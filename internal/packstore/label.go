@@ -15,7 +15,7 @@ import (
 // off from its set. They are written in order, and the first sound one counts.
 var labelFiles = [...]string{"label", "label.copy"}
 
-var errLabelDamaged = errors.New("both copies of the store's label are damaged")
+var errLabelDamaged = fmt.Errorf("both copies of the store's label are damaged: %w", store.ErrCorrupt)
 
 // Label implements [store.Labeler].
 func (s *Store) Label(ctx context.Context) ([]byte, error) {

@@ -31,7 +31,8 @@ func (s *Store) form(ctx context.Context) error {
 // Adopt takes on a store that was given to [New] and is down for want of the
 // set's label. It takes the place of the member that had its name, or else of
 // one that was not named; if there is neither, the set grows. A repair of each
-// file then fills it. Adopting a member that is up changes nothing.
+// file then fills it. Adopting a member that is up changes nothing, and one of
+// another set is refused.
 func (s *Store) Adopt(ctx context.Context, name string) error {
 	return s.change(ctx, func(r *roster) error {
 		i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member != nil && s.Name == name })
@@ -40,12 +41,14 @@ func (s *Store) Adopt(ctx context.Context, name string) error {
 			return fmt.Errorf("adopt %s: it is not among the stores that were named", name)
 		case r.seats[i].down == nil:
 			return nil
+		case errors.Is(r.seats[i].down, errForeign):
+			return fmt.Errorf("adopt %s: it belongs to another set, which would lose it; if that set is no more, delete the store's label files first", name)
 		case !errors.Is(r.seats[i].down, ErrStranger):
 			return fmt.Errorf("adopt %s: %w", name, r.seats[i].down)
 		}
 		seats := slices.Clone(r.seats[:len(r.label.Members)])
 		generation := r.label.Generation + 1
-		adopted := seat{slot{ID: store.MaxMembers + generation, Name: name}, r.seats[i].member, nil}
+		adopted := seat{slot: slot{ID: store.MaxMembers + generation, Name: name}, member: r.seats[i].member}
 		if i >= len(seats) {
 			i = slices.IndexFunc(seats, func(s seat) bool { return s.member == nil })
 		}
@@ -65,19 +68,20 @@ func (s *Store) Adopt(ctx context.Context, name string) error {
 	})
 }
 
-// Retire lets go of a member that is down, so that the set no longer waits for
-// it. A repair of each file then restores its share on the others.
+// Retire lets go of a member, so that the set no longer waits for it. A repair of
+// each file then restores its share on the others.
 func (s *Store) Retire(ctx context.Context, name string) error {
 	return s.change(ctx, func(r *roster) error {
 		seats := slices.Clone(r.seats[:len(r.label.Members)])
 		i := slices.IndexFunc(seats, func(s seat) bool { return s.Name == name })
-		switch {
-		case i < 0 || r.label.Generation == 0:
+		if i < 0 || r.label.Generation == 0 {
 			return fmt.Errorf("retire %s: the set has no such member", name)
-		case seats[i].member != nil:
-			return fmt.Errorf("retire %s: leave it out of the stores first", name)
 		}
-		return relabel(ctx, r.label.Set, r.label.Generation+1, slices.Delete(seats, i, i+1))
+		seats = slices.Delete(seats, i, i+1)
+		if !slices.ContainsFunc(seats, func(s seat) bool { return s.down == nil }) {
+			return fmt.Errorf("retire %s: no other member is up", name)
+		}
+		return relabel(ctx, r.label.Set, r.label.Generation+1, seats)
 	})
 }
 

@@ -83,8 +83,8 @@ func TestAReplacedDiskThatComesBackIsAStranger(t *testing.T) {
 func TestRetiring(t *testing.T) {
 	d := newDisks(3)
 	f := put(t, d.open(t), content(4, 600_000))
-	if err := d.open(t).Retire(t.Context(), name(2)); err == nil {
-		t.Error("retired a member that is in use")
+	if err := d.open(t).Retire(t.Context(), "unheard of"); err == nil {
+		t.Error("retired a store that is no member")
 	}
 	d = d[:2]
 	expectRefusal(t, d.open(t), spread.ErrAbsent)
@@ -93,6 +93,35 @@ func TestRetiring(t *testing.T) {
 	}
 	f.expect(t, propolis.Repair, d.open(t), propolis.Healthy, 1)
 	f.outlives(t, d)
+}
+
+func TestARepairDrainsRetiredStoresThatAreStillNamed(t *testing.T) {
+	d := newDisks(4)
+	small, large := put(t, d.open(t), []byte("one chunk"), propolis.WithLevel(propolis.None)), put(t, d.open(t), content(7, 600_000))
+	for _, i := range []int{2, 3} {
+		if err := d.open(t).Retire(t.Context(), name(i)); err != nil {
+			t.Fatal(err)
+		}
+		d[i].Puts()
+	}
+	large.expect(t, propolis.Check, d.open(t), propolis.Damaged, 0)
+	for _, f := range []file{small, large} {
+		f.expect(t, propolis.Repair, d.open(t), propolis.Healthy, 1)
+		f.outlives(t, d[:2])
+	}
+	if put(t, d.open(t), content(8, 10)); len(d[2].Puts())+len(d[3].Puts()) > 0 {
+		t.Error("a retired store was written to")
+	}
+}
+
+func TestAMemberOfAnotherSetIsNotAdopted(t *testing.T) {
+	ours, theirs := newDisks(2), newDisks(3)
+	put(t, ours.open(t), nil)
+	put(t, theirs.open(t), nil)
+	if err := append(ours, theirs[2]).open(t).Adopt(t.Context(), name(2)); err == nil {
+		t.Error("no error")
+	}
+	put(t, theirs.open(t), content(9, 10))
 }
 
 // A fragile store stops taking labels when its count runs out.

@@ -36,6 +36,8 @@ type seat struct {
 	slot
 	member *member // nil if not named
 	down   error
+	// former says that it has left the set. It is only read from.
+	former bool
 }
 
 // A reading is what one store said of its label.
@@ -44,6 +46,12 @@ type reading struct {
 	label  *label // nil if it has none
 	err    error
 }
+
+// Two kinds of stranger.
+var (
+	errForeign = fmt.Errorf("%w: it belongs to another set", ErrStranger)
+	errFormer  = fmt.Errorf("%w: it has been replaced or retired", ErrStranger)
+)
 
 func (s *Store) lock(ctx context.Context) (unlock func(), err error) {
 	select {
@@ -157,15 +165,15 @@ func newRoster(l label, readings []reading) *roster {
 		switch own := read.label; {
 		case read.err != nil || !labels || l.Generation == 0:
 		case own == nil:
-			read.err = fmt.Errorf("%w: it is new, or an empty folder where a disk is not mounted", ErrStranger)
+			read.err = fmt.Errorf("%w: it is new, has lost its label, or is the empty folder of a disk that is not mounted", ErrStranger)
 		case own.Set != l.Set:
-			read.err = fmt.Errorf("%w: it belongs to another set", ErrStranger)
+			read.err = errForeign
 		case l.index(own.Self) < 0:
-			read.err = fmt.Errorf("%w: it has been replaced or retired", ErrStranger)
+			read.err = errFormer
 		case r.seats[l.index(own.Self)].member != nil:
 			read.err = fmt.Errorf("%w: it is a copy of %s", ErrStranger, r.seats[l.index(own.Self)].Name)
 		default:
-			r.seats[l.index(own.Self)] = seat{slot{own.Self, read.member.Name}, read.member, nil}
+			r.seats[l.index(own.Self)] = seat{slot: slot{own.Self, read.member.Name}, member: read.member}
 			continue
 		}
 		rest = append(rest, read)
@@ -175,7 +183,7 @@ func newRoster(l label, readings []reading) *roster {
 		if i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member == nil && s.Name == name }); i >= 0 {
 			r.seats[i].member, r.seats[i].down = read.member, read.err
 		} else {
-			r.seats = append(r.seats, seat{slot{ID: -1, Name: name}, read.member, cmp.Or(read.err, ErrStranger)})
+			r.seats = append(r.seats, seat{slot{ID: -1, Name: name}, read.member, cmp.Or(read.err, ErrStranger), errors.Is(read.err, errFormer)})
 		}
 	}
 	return r

@@ -6,7 +6,8 @@
 // the set is first written to. From then on, a store without that label, such
 // as the empty mount point of an absent disk, is down: nothing is written there
 // until [Store.Adopt] takes it on. A member that is left out of [New] is down
-// too, until it is replaced or [Store.Retire] lets it go.
+// too, until it is replaced or [Store.Retire] lets it go. One that has left the set
+// and is still named is no member, but reads and repairs take chunks from it.
 //
 // [propolis.Put]: https://pkg.go.dev/github.com/propolis-store/propolis#Put
 package spread
@@ -88,6 +89,9 @@ func (s *Store) Members(ctx context.Context) []store.Member {
 		return members
 	}
 	for _, seat := range r.seats {
+		if seat.former {
+			continue
+		}
 		m := store.Member{Name: seat.Name, Down: seat.down}
 		if seat.down == nil {
 			m.Store = seat.member.Store
