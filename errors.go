@@ -79,7 +79,7 @@ func (e *LostError) Error() string {
 	}
 	message := fmt.Sprintf("%v: bytes %s", ErrLost, strings.Join(ranges, ", "))
 	if more := len(e.Ranges) - named; more > 0 {
-		message += fmt.Sprintf(" and %d more ranges", more)
+		message += fmt.Sprintf(" and %d more", more)
 	}
 	if e.Needed > 0 {
 		message += fmt.Sprintf(" (found %d good shards of the %d needed, and %d corrupt)", e.Found, e.Needed, e.Corrupt)

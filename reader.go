@@ -173,6 +173,11 @@ func (r *Reader) WriteRange(w io.Writer, offset, length int64) (int64, error) {
 func (r *Reader) Salvage(w io.Writer, offset, length int64) (int64, error) {
 	lost := new(LostError)
 	n, err := r.writeRange(w, offset, length, func(p *read.Piece) ([]byte, error) {
+		for i, h := range p.Holes {
+			if !h.Cause.Lost() && h.Cause.Cause == nil { // only the strategy stands in the way
+				return p.Intact(), r.holeError(p.Holes[i:])
+			}
+		}
 		r.addHoles(lost, p.Holes)
 		return p.Data, nil
 	})
