@@ -27,12 +27,13 @@ const (
 	maxLineSize = 64 << 10
 )
 
-// A record is one line: an entry, or the removal of those with its reference
-// in its stores.
+// A record is one line: an entry, or a change to those that have its reference and
+// share a store with it.
 type record struct {
 	Version int `json:"version"`
 	Entry
 	Removed bool `json:"removed,omitempty"`
+	Amended bool `json:"amended,omitempty"`
 }
 
 // A Catalogue is safe for concurrent use.
@@ -45,6 +46,7 @@ type Catalogue struct {
 	entries map[propolis.Reference][]numbered
 	count   int
 	damaged int
+	torn    bool // the last line is cut short
 }
 
 // A numbered entry knows its place in the order of putting.
@@ -60,8 +62,14 @@ func Open(path string) *Catalogue {
 }
 
 // Add records an entry durably. It takes the place of one with the same reference
-// and name in the same stores.
+// and name whose stores are all among its own.
 func (c *Catalogue) Add(e Entry) error { return c.append(record{Version: version, Entry: e}) }
+
+// Amend gives the stores and the protection of e to the entries that have its
+// reference and share a store with it.
+func (c *Catalogue) Amend(e Entry) error {
+	return c.append(record{Version: version, Entry: e, Amended: true})
+}
 
 // Remove forgets the entries with the reference in any of the stores.
 func (c *Catalogue) Remove(ref propolis.Reference, stores []string) error {
@@ -111,7 +119,10 @@ func (c *Catalogue) Entries() (entries []Entry, damaged int, err error) {
 	for i, n := range all {
 		entries[i] = n.Entry
 	}
-	return entries, c.damaged, nil
+	if damaged = c.damaged; c.torn {
+		damaged++
+	}
+	return entries, damaged, nil
 }
 
 // Find returns what is known of a reference, preferring what was put in the stores.
@@ -121,10 +132,18 @@ func (c *Catalogue) Find(ref propolis.Reference, stores []string) (found Entry, 
 	if err := c.refresh(); err != nil {
 		return Entry{}, false, err
 	}
-	here := slices.ContainsFunc(c.entries[ref], func(n numbered) bool { return n.In(stores) })
-	for _, n := range c.entries[ref] {
-		if !here || n.In(stores) {
-			found, ok = n.joined(found), true
+	for _, fits := range []func(Entry) bool{
+		func(e Entry) bool { return e.within(stores) && len(e.Stores) == len(stores) },
+		func(e Entry) bool { return e.In(stores) },
+		func(Entry) bool { return true },
+	} {
+		for _, n := range c.entries[ref] {
+			if fits(n.Entry) {
+				found, ok = n.joined(found), true
+			}
+		}
+		if ok {
+			break
 		}
 	}
 	return found, ok, nil
@@ -156,7 +175,7 @@ func (c *Catalogue) refresh() error {
 
 func (c *Catalogue) reset() {
 	clear(c.entries)
-	c.file, c.offset, c.damaged = nil, 0, 0
+	c.file, c.offset, c.damaged, c.torn = nil, 0, 0, false
 }
 
 func (c *Catalogue) read(r io.Reader) error {
@@ -176,7 +195,8 @@ func (c *Catalogue) read(r io.Reader) error {
 		case whole && r.Version == version && !r.Reference.IsZero():
 			c.apply(r)
 		case last:
-			return nil // another process may be writing it
+			c.torn = len(line) > 0 // and so it is read again next time
+			return nil
 		case len(line) > 0:
 			c.damaged++
 		}
@@ -185,18 +205,34 @@ func (c *Catalogue) read(r io.Reader) error {
 }
 
 func (c *Catalogue) apply(r record) {
-	if r.Removed {
-		c.entries[r.Reference] = slices.DeleteFunc(c.entries[r.Reference], func(old numbered) bool { return old.In(r.Stores) })
-		return
-	}
-	e := r.Entry
-	same := slices.DeleteFunc(c.entries[e.Reference], func(old numbered) bool {
-		if r.replaces(old.Entry) {
-			e = e.joined(old.Entry)
-			return true
+	same := c.entries[r.Reference]
+	switch {
+	case r.Removed:
+		same = slices.DeleteFunc(same, func(old numbered) bool { return old.In(r.Stores) })
+	case r.Amended:
+		olds := same
+		same = nil
+		for _, old := range olds {
+			if old.In(r.Stores) {
+				old.Stores, old.Level, old.Replicas, old.Survive = r.Stores, r.Level, r.Replicas, r.Survive
+			}
+			same = supersede(same, old)
 		}
-		return false
+	default:
+		c.count++
+		same = supersede(same, numbered{r.Entry, c.count})
+	}
+	c.entries[r.Reference] = same
+}
+
+// supersede appends n to entries of its reference, in place of any that it covers.
+func supersede(entries []numbered, n numbered) []numbered {
+	entries = slices.DeleteFunc(entries, func(old numbered) bool {
+		covered := old.Name == n.Name && old.within(n.Stores)
+		if covered {
+			n.Entry = n.joined(old.Entry)
+		}
+		return covered
 	})
-	c.count++
-	c.entries[e.Reference] = append(same, numbered{e, c.count})
+	return append(entries, n)
 }

@@ -61,6 +61,25 @@ func TestAddReplaceAndRemove(t *testing.T) {
 	}
 }
 
+func TestPuttingAgainNeverWeakensARecord(t *testing.T) {
+	c, set := catalogue.Open(""), []string{"x", "y", "z"}
+	strong := entry(1, "a", 0, set...)
+	strong.Survive = new(2)
+	add(t, c, strong, entry(1, "a", 0, set...), entry(1, "a", 0, "x"))
+	expect(t, c, 0, "a", "a")
+	if e, _, _ := c.Find(strong.Reference, set); e.Survive == nil || *e.Survive != 2 {
+		t.Errorf("%+v", e)
+	}
+
+	if err := c.Amend(entry(1, "", 0, "x", "new")); err != nil {
+		t.Fatal(err)
+	}
+	expect(t, c, 0, "a")
+	if e, _, _ := c.Find(strong.Reference, set); e.Survive != nil || e.Stores[1] != "new" {
+		t.Errorf("%+v", e)
+	}
+}
+
 func TestOnlyTheUserCanReadIt(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("the user's profile guards it there")
@@ -93,7 +112,7 @@ func TestDamageCostsOnlyItsLines(t *testing.T) {
 	if err := os.WriteFile(path, data[:len(data)-10], 0o600); err != nil {
 		t.Fatal(err)
 	}
-	expect(t, c, 0, "a")
+	expect(t, c, 1, "a")
 	add(t, c, entry(3, "c", 0))
 	expect(t, c, 1, "a", "c")
 }

@@ -29,15 +29,26 @@ func (e Entry) In(stores []string) bool {
 	return len(e.Stores)+len(stores) == 0 || slices.ContainsFunc(e.Stores, func(name string) bool { return slices.Contains(stores, name) })
 }
 
-// replaces reports whether e is a later record of the same thing as old.
-func (e Entry) replaces(old Entry) bool {
-	return e.Reference == old.Reference && e.Name == old.Name && e.In(old.Stores)
+// within reports whether the entry was put in none but the stores.
+func (e Entry) within(stores []string) bool {
+	return e.In(stores) && !slices.ContainsFunc(e.Stores, func(name string) bool { return !slices.Contains(stores, name) })
 }
 
-// joined returns e with the protection of both. A file of one chunk has the same
-// reference at every level, and putting it again takes no replica away.
+// promise returns how many of its stores the entry is to outlive.
+func (e Entry) promise() int {
+	if e.Survive != nil {
+		return *e.Survive
+	}
+	return min(1, len(e.Stores)-1)
+}
+
+// joined returns e with the protection of both, as putting a file again takes no
+// chunk away. One of a single chunk has the same reference at every level.
 func (e Entry) joined(old Entry) Entry {
 	e.Level, e.Replicas = max(e.Level, old.Level), max(e.Replicas, old.Replicas)
+	if old.promise() > e.promise() && old.within(e.Stores) {
+		e.Survive = new(old.promise())
+	}
 	return e
 }
 
