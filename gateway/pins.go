@@ -83,7 +83,11 @@ func deletePin(c *call) error {
 	if err := c.catalogue.Remove(c.subject, c.opts.StoreNames); err != nil {
 		return err
 	}
-	return c.reply(http.StatusOK, notice{Code: http.StatusOK, Message: "OK: unpinned, which frees no space"})
+	message := "OK: unpinned, which frees no space"
+	if c.subject.Encrypted() {
+		message += "; the catalogue no longer lists its key, so keep the reference"
+	}
+	return c.reply(http.StatusOK, notice{Code: http.StatusOK, Message: message})
 }
 
 func getCatalogue(c *call) error {

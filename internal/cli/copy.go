@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/internal/location"
 	"github.com/propolis-store/propolis/internal/upkeep"
 	"github.com/propolis-store/propolis/store"
@@ -52,7 +53,7 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	src, err := c.openToRead(ctx)
+	src, err := c.openToRead(ctx, refs...)
 	if err != nil {
 		return err
 	}
@@ -67,7 +68,7 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 	copies, memory := []finding{}, c.recollect()
 	var incomplete error
 	for _, ref := range refs {
-		f, err := c.copy(ctx, dst, src, memory.find(ref, src))
+		f, err := c.copy(ctx, dst, src, memory.find(ref, src.Names()))
 		if err != nil {
 			return err
 		}
@@ -108,7 +109,7 @@ func (c *copyCommand) copy(ctx context.Context, dst, src *location.Stores, s sub
 	}
 
 	s.Size, s.Files, s.Level, s.Time = h.Size, h.Files, h.Level, time.Now().Truncate(time.Second)
-	c.remember(s.Entry)
+	c.remember((*catalogue.Catalogue).Add, s.Entry)
 	c.summary("copied %s: %s at %s, %s", name, describeSize(h.Size, h.Files), h.Level, describePlace(s.Stores, plan.Survives))
 	if damaged := h.Missing + h.Corrupt; damaged > 0 {
 		c.summary(`the copy is whole, but the source lacks %s; "propolis repair" mends it`, count(damaged, "good chunk"))

@@ -72,7 +72,7 @@ func (o *output) exit(ctx context.Context, err error) int {
 	switch {
 	case ctx.Err() != nil:
 		f = failure{Error: "interrupted", ExitCode: exitInterrupted}
-	case usage || errors.Is(err, propolis.ErrOption):
+	case usage || errors.Is(err, propolis.ErrOption) || errors.Is(err, bee.ErrNoBatch):
 		f.ExitCode = exitUsage
 	case errors.Is(err, propolis.ErrLost):
 		f.ExitCode = exitLost
@@ -107,7 +107,7 @@ func hint(err error) string {
 	case errors.Is(err, bee.ErrNoBatch):
 		return "give the postage batch with --batch"
 	case errors.Is(err, syscall.ENOSPC):
-		return "free some space and run the command again; what was stored before is whole"
+		return "free some space and run the command again"
 	case errors.Is(err, propolis.ErrMalformed):
 		return "make sure that the reference is whole: an encrypted one has 128 digits"
 	}

@@ -2,12 +2,15 @@ package cli
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/internal/location"
 	"github.com/propolis-store/propolis/internal/upkeep"
 )
 
@@ -41,30 +44,40 @@ func failed(s catalogue.Entry, err error) finding {
 	return f
 }
 
-// newFinding works out the next steps, as commands with the flags that name the stores.
-func (s *survey) newFinding(subject subject, h upkeep.Health, flags string) finding {
+// newFinding adds the next steps, as commands with the flags that name the stores.
+func (s *survey) newFinding(ctx context.Context, stores *location.Stores, flags string, subject subject, h upkeep.Health) finding {
 	f := finding{Name: subject.Name, Health: h, DryRun: s.dryRun}
+	if h.Status == propolis.Lost && stores.IsLoneMember(ctx) && (!subject.known || len(subject.Stores) > 1) {
+		// What it lacks was never here, and the rest of the set has not been asked.
+		f = failed(subject.Entry, errors.New("the store is one of a set, and holds only a part"))
+		f.Next = []string{"name the other stores too"}
+		return f
+	}
 	ref := subject.Reference.String()
 	if subject.Reference.Encrypted() {
 		ref = "REF"
 	}
 	repair := "propolis repair" + flags + s.args()
 	for _, member := range h.Stores {
-		if member.Error != "" && member.Name != "" {
-			f.Next = append(f.Next, fmt.Sprintf("bring %s back, or replace it: %s --adopt STORE", member.Name, repair))
-		} else if member.Error != "" {
+		switch {
+		case member.Error == "":
+		case member.Name == "":
 			f.Next = append(f.Next, "make sure that the store can be reached, and run this again")
+		case slices.Contains(stores.Names(), member.Name):
+			f.Next = append(f.Next, fmt.Sprintf("bring %s back or, once there is a sound disk in its place: %s --adopt %s", member.Name, repair, shellWord(member.Name)))
+		default:
+			f.Next = append(f.Next, fmt.Sprintf("name %s too, or replace it: %s --adopt NEW", member.Name, repair))
 		}
 	}
 	switch {
-	case h.Status == propolis.Lost && h.Size != 0 && h.Files == 0:
-		f.Next = append(f.Next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
-		if h.Size > 0 {
-			f.Next = append(f.Next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
-		}
+	case h.Status == propolis.Lost && h.Size < 0:
+		f.Next = append(f.Next, s.whereToLook(subject.Reference, stores), fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
 	case h.Status == propolis.Lost:
-		f.Next = append(f.Next, "put the original folder again, or: "+fmt.Sprintf("%s --from FOLDER %s", repair, ref),
-			fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
+		f.Next = append(f.Next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
+		if slices.ContainsFunc(h.Affected, func(p upkeep.Part) bool { return p.Node && p.Status == propolis.Lost }) {
+			f.Next[len(f.Next)-1] = "put the original again, with the same flags"
+		}
+		f.Next = append(f.Next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
 	case h.Status == propolis.Damaged && (len(f.Next) == 0 || h.Missing+h.Corrupt > 0):
 		f.Next = append(f.Next, repair+" "+ref)
 	}
@@ -77,8 +90,10 @@ func (f finding) print(p *printer) {
 	switch {
 	case f.Error != "":
 		row("error", "%s", f.Error)
+	case f.Size < 0 && f.Status == propolis.Lost:
+		row("root", "there is no good copy or replica of it")
 	case f.Size < 0:
-		row("root", "no good copy or replica of it was found")
+		row("root", "it could not be read")
 	default:
 		f.printFigures(row)
 	}
@@ -151,10 +166,17 @@ func (f finding) printAffected(row func(label, format string, args ...any)) {
 	}
 }
 
+func describeNode(prefix string) string {
+	if prefix == "" {
+		return "the directory's top node"
+	}
+	return fmt.Sprintf("the directory's node for paths that start with %q", prefix)
+}
+
 func describePart(part upkeep.Part) string {
 	text := part.Path
 	if part.Node {
-		text = fmt.Sprintf("the list of paths that start with %q", part.Path)
+		text = describeNode(part.Path)
 	}
 	if part.Missing+part.Corrupt > 0 {
 		text += fmt.Sprintf(" (%d missing, %d corrupt)", part.Missing, part.Corrupt)

@@ -88,7 +88,7 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 	if c.raw && inner != "" {
 		return usagef("--raw gives the bytes at a reference, and takes no path after it")
 	}
-	if c.stores, err = c.openToRead(ctx); err != nil {
+	if c.stores, err = c.openToRead(ctx, ref); err != nil {
 		return err
 	}
 	defer c.stores.Close()

@@ -24,7 +24,7 @@ func (c *getCommand) file(ctx context.Context, r *propolis.Reader, ref propolis.
 	if err != nil {
 		return err
 	}
-	out, err := c.openSink(c.path, func() string { return cmp.Or(name, c.recollect().find(ref, c.stores).Name) })
+	out, err := c.openSink(c.path, func() string { return cmp.Or(name, c.recollect().find(ref, c.stores.Names()).Name) })
 	if err != nil {
 		return err
 	}

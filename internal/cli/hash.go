@@ -42,6 +42,9 @@ func (c *hashCommand) run(ctx context.Context, args []string) error {
 	if err := c.validate(s); err != nil {
 		return err
 	}
+	if c.config.Encrypt {
+		c.warn("this is the reference without encryption; the config file has put encrypt, which gives a new one each time")
+	}
 	level := propolis.Medium
 	if c.config.Level != nil {
 		level = c.config.Level.Level

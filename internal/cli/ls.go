@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -34,7 +36,10 @@ With a reference, list the files of that directory: reference, size and path.`,
 }
 
 func (a *app) listCatalogue() error {
-	entries, err := a.catalogued()
+	if err := a.loadConfig(); err != nil {
+		return err
+	}
+	entries, _, err := a.catalogued()
 	if err != nil {
 		return err
 	}
@@ -44,9 +49,13 @@ func (a *app) listCatalogue() error {
 	return a.result(struct {
 		Entries []catalogue.Entry `json:"entries"`
 	}{entries}, func(p *printer) {
+		scattered := slices.ContainsFunc(entries, func(e catalogue.Entry) bool { return !slices.Equal(e.Stores, entries[0].Stores) })
 		for _, e := range entries {
 			if e.Files > 0 {
 				e.Name += "/"
+			}
+			if scattered {
+				e.Name += "  (in " + strings.Join(e.Stores, ", ") + ")"
 			}
 			p.line("%s  %s  %-8s  %10s  %s", e.Reference, e.Time.Local().Format("2006-01-02 15:04"), e.Level, formatSize(e.Size), e.Name)
 		}
@@ -66,7 +75,7 @@ func (a *app) listDirectory(ctx context.Context, target string) error {
 	if err != nil {
 		return err
 	}
-	stores, err := a.openToRead(ctx)
+	stores, err := a.openToRead(ctx, ref)
 	if err != nil {
 		return err
 	}

@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"sync/atomic"
+	"time"
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
@@ -18,11 +20,18 @@ type bar struct {
 
 // byteBar counts bytes towards a total, which is negative if it is not known.
 func (o *output) byteBar(label string, total int64) *bar {
-	speed := decor.AverageSpeed(decor.SizeB1024(0), "  % .0f")
+	start := time.Now()
+	figures := decor.Any(func(s decor.Statistics) string {
+		text := formatSize(s.Current)
+		if total >= 0 {
+			text += " / " + formatSize(total)
+		}
+		return fmt.Sprintf("%s  %s/s", text, formatSize(int64(float64(s.Current)/max(0.1, time.Since(start).Seconds()))))
+	})
 	if total < 0 {
-		return o.newBar(label, 0, mpb.NopStyle(), decor.CurrentKibiByte("% .1f"), speed)
+		return o.newBar(label, 0, mpb.NopStyle(), figures)
 	}
-	return o.newBar(label, total, mpb.BarStyle(), decor.CountersKibiByte("% .1f / % .1f"), speed)
+	return o.newBar(label, total, mpb.BarStyle(), figures)
 }
 
 // shareBar shows the share that [bar.set] gives it.
@@ -30,7 +39,7 @@ func (o *output) shareBar(label string) *bar {
 	return o.newBar(label, 0, mpb.BarStyle(), decor.Percentage())
 }
 
-func (o *output) newBar(label string, total int64, style mpb.BarFillerBuilder, figures ...decor.Decorator) *bar {
+func (o *output) newBar(label string, total int64, style mpb.BarFillerBuilder, figures decor.Decorator) *bar {
 	if o.json || o.quiet || !isTerminal(o.stderr) {
 		return new(bar)
 	}
@@ -40,7 +49,7 @@ func (o *output) newBar(label string, total int64, style mpb.BarFillerBuilder, f
 		name = append([]rune("…"), name[len(name)-maxLabel+1:]...)
 	}
 	b := &bar{display: mpb.New(mpb.WithOutput(o.stderr), mpb.WithWidth(32))}
-	b.bar = b.display.New(0, style, mpb.PrependDecorators(decor.Name(string(name))), mpb.AppendDecorators(figures...))
+	b.bar = b.display.New(0, style, mpb.PrependDecorators(decor.Name(string(name))), mpb.AppendDecorators(figures))
 	b.bar.SetTotal(total, false)
 	return b
 }

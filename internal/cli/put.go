@@ -123,7 +123,7 @@ func (c *putCommand) put(ctx context.Context, stores *location.Stores, s *source
 	}
 	entry.Reference, entry.Name, entry.Size, entry.Files = result.Reference, result.Name, result.Size, result.Files
 	entry.Level, entry.Time = plan.Level, time.Now().Truncate(time.Second)
-	c.remember(entry)
+	c.remember((*catalogue.Catalogue).Add, entry)
 
 	c.summary("stored %s: %s at %s, %s", result.Name, describeSize(result.Size, result.Files), plan.Level, describePlace(entry.Stores, plan.Survives))
 	if result.Encrypted {
@@ -141,7 +141,7 @@ func (c *putCommand) warnOfVanishedStores(stores *location.Stores) {
 	if slices.ContainsFunc(stores.Locations, func(l location.Location) bool { return !l.IsEmptyDir() }) {
 		return
 	}
-	entries, _ := c.catalogued() // remember tells of a catalogue that is broken
+	entries, _, _ := c.catalogued() // remember tells of a catalogue that is broken
 	if slices.ContainsFunc(entries, func(e catalogue.Entry) bool { return e.In(stores.Names()) }) {
 		c.warn("%s is empty, but files were put there before: if its disk is not mounted, mount it and put this again", stores.Locations[0])
 	}

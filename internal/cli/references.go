@@ -2,7 +2,9 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -72,9 +74,9 @@ func (a *app) recollect() *recollection {
 	return &recollection{&a.output, c}
 }
 
-func (r *recollection) find(ref propolis.Reference, stores *location.Stores) subject {
+func (r *recollection) find(ref propolis.Reference, stores []string) subject {
 	if r.catalogue != nil {
-		e, ok, err := r.catalogue.Find(ref, stores.Names())
+		e, ok, err := r.catalogue.Find(ref, stores)
 		if ok {
 			return subject{e, true}
 		} else if err != nil {
@@ -85,13 +87,31 @@ func (r *recollection) find(ref propolis.Reference, stores *location.Stores) sub
 	return subject{Entry: catalogue.Entry{Reference: ref}}
 }
 
+// elsewhere returns the flags for the stores that a reference was put in, if those
+// are known and are not these.
+func (r *recollection) elsewhere(ref propolis.Reference, stores []string) string {
+	s := r.find(ref, stores)
+	if !slices.ContainsFunc(s.Stores, func(name string) bool { return !slices.Contains(stores, name) }) {
+		return ""
+	}
+	return storeArgs(s.Stores)
+}
+
 // explainAbsence adds the next step to an error that says a root is not there.
 func (a *app) explainAbsence(err error, ref propolis.Reference, stores *location.Stores) error {
 	if !errors.Is(err, propolis.ErrNotFound) {
 		return err
 	}
-	if e := a.recollect().find(ref, stores); e.known && storeArgs(e.Stores) != storeArgs(stores.Names()) {
-		return withHint(err, "it was put with%s", storeArgs(e.Stores))
+	return withHint(err, `%s; if it is lost, "propolis repair --from FILE REF" or a new put restores it`, a.whereToLook(ref, stores))
+}
+
+// whereToLook says what to try before taking an absent root for lost.
+func (a *app) whereToLook(ref propolis.Reference, stores *location.Stores) string {
+	if flags := a.recollect().elsewhere(ref, stores.Names()); flags != "" {
+		return "it was put with" + flags
 	}
-	return withHint(err, `check the reference and --store; if you have the original, "propolis repair --from FILE REF" or a new put restores it`)
+	if i := slices.IndexFunc(stores.Locations, location.Location.IsEmptyDir); i >= 0 {
+		return fmt.Sprintf("%s is empty: make sure that its disk is mounted", stores.Locations[i])
+	}
+	return "make sure of the reference and of --store"
 }

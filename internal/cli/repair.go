@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/internal/location"
 	"github.com/propolis-store/propolis/internal/upkeep"
 )
@@ -68,55 +69,6 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 	return c.survey.run(ctx, locations, refs)
 }
 
-// changeSet adopts and retires stores, and returns those of the set afterwards.
-func (c *repairCommand) changeSet(ctx context.Context, locations []location.Location) ([]location.Location, error) {
-	if c.dryRun {
-		return nil, usagef("--adopt and --retire change the set, which --dry-run does not")
-	}
-	adopted, err := parseLocations(c.adopt, "")
-	if err != nil {
-		return nil, err
-	}
-	retired, err := parseLocations(c.retire, "")
-	if err != nil {
-		return nil, err
-	}
-	before := len(locations)
-	locations = slices.DeleteFunc(locations, func(l location.Location) bool { return slices.Contains(retired, l) })
-	changed := len(locations) != before
-	for _, l := range adopted {
-		if !slices.Contains(locations, l) {
-			locations, changed = append(locations, l), true
-		}
-	}
-	if err := location.Distinct(locations); err != nil {
-		return nil, usageError{err}
-	}
-	if len(locations) < 2 {
-		return nil, usagef("--adopt and --retire are for a set of two or more stores: name the others with --store")
-	}
-
-	stores, err := c.openExisting(ctx, locations)
-	if err != nil {
-		return nil, err
-	}
-	defer stores.Close()
-	for _, l := range retired {
-		if err := stores.Set.Retire(ctx, l.String()); err != nil {
-			return nil, err
-		}
-	}
-	for _, l := range adopted {
-		if err := stores.Set.Adopt(ctx, l.String()); err != nil {
-			return nil, err
-		}
-	}
-	if changed {
-		c.warn("from now on, name these stores in the config file or as:%s", storeArgs(stores.Names()))
-	}
-	return locations, nil
-}
-
 func (c *repairCommand) treatIndexes(ctx context.Context, stores *location.Stores) []upkeep.Index {
 	return upkeep.Indexes(ctx, stores.Store, !c.dryRun)
 }
@@ -131,12 +83,13 @@ func (c *repairCommand) treat(ctx context.Context, stores *location.Stores, job 
 		c.warn("of an encrypted file, the original restores only full leaves whose keys survive: not the root, parents or a short last leaf; put it again for a new reference")
 	}
 	// The catalogue follows a file to the stores and the protection that it now has.
-	if old := c.recollect().find(s.Reference, stores); s.known && h.Status == propolis.Healthy && old.In(stores.Names()) {
+	if old := c.recollect().find(s.Reference, stores.Names()); s.known && h.Status == propolis.Healthy && old.In(stores.Names()) {
 		if stores.Set != nil {
-			s.Stores = stores.Names()
+			s.Stores = memberNames(ctx, stores)
 		}
-		if !reflect.DeepEqual(old, s) {
-			c.remember(s.Entry)
+		s.Stores = slices.Sorted(slices.Values(s.Stores))
+		if old.Stores = slices.Sorted(slices.Values(old.Stores)); !reflect.DeepEqual(old, s) {
+			c.remember((*catalogue.Catalogue).Amend, s.Entry)
 		}
 	}
 	return h, nil

@@ -32,7 +32,7 @@ func (c *getCommand) restore(ctx context.Context, listing manifest.Listing, pref
 	r := &restoration{getCommand: c, result: fetched{Output: c.path}}
 	for _, n := range listing.Nodes {
 		if n.Err != nil {
-			r.damaged = append(r.damaged, fmt.Errorf("the list of paths that start with %q: %w", n.Prefix, n.Err))
+			r.damaged = append(r.damaged, fmt.Errorf("%s: %w", describeNode(n.Prefix), n.Err))
 		}
 	}
 	var err error
@@ -132,5 +132,5 @@ func (r *restoration) verdict() error {
 	if r.salvage {
 		return withHint(err, "the rest was written, with zeros in place of lost bytes")
 	}
-	return withHint(err, `nothing was written; "propolis get --salvage" writes the rest`)
+	return withHint(err, `nothing was written; "propolis get --salvage" writes the rest, and "propolis check" names every lost byte`)
 }

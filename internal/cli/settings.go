@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/internal/config"
 	"github.com/propolis-store/propolis/internal/location"
@@ -83,26 +84,31 @@ func (a *app) open(ctx context.Context, locations []location.Location) (*locatio
 	return location.Open(ctx, locations, cmp.Or(a.batchFlag, os.Getenv("PROPOLIS_BATCH"), a.config.Batch))
 }
 
-// openExisting is open for stores that should hold something already. It tells a
-// mistyped or unmounted store from one that has lost everything.
-func (a *app) openExisting(ctx context.Context, locations []location.Location) (*location.Stores, error) {
+// openExisting is open for stores that should hold something already, such as the
+// references. It tells a mistyped or unmounted store from one that has lost all.
+func (a *app) openExisting(ctx context.Context, locations []location.Location, refs ...propolis.Reference) (*location.Stores, error) {
 	if !slices.ContainsFunc(locations, func(l location.Location) bool {
 		_, err := os.Stat(l.Dir())
 		return l.Dir() == "" || !errors.Is(err, fs.ErrNotExist)
 	}) {
 		err := fmt.Errorf("there is no store at %s", strings.Join(location.Names(locations), " or "))
+		for _, ref := range refs {
+			if flags := a.recollect().elsewhere(ref, location.Names(locations)); flags != "" {
+				return nil, withHint(err, "it was put with%s", flags)
+			}
+		}
 		return nil, withHint(err, "mount its disk, or name the right one with --store")
 	}
 	return a.open(ctx, locations)
 }
 
 // openToRead opens the command's stores, which must exist.
-func (a *app) openToRead(ctx context.Context) (*location.Stores, error) {
+func (a *app) openToRead(ctx context.Context, refs ...propolis.Reference) (*location.Stores, error) {
 	locations, err := a.locations()
 	if err != nil {
 		return nil, err
 	}
-	return a.openExisting(ctx, locations)
+	return a.openExisting(ctx, locations, refs...)
 }
 
 // warnOfStores tells of stores that protect less than they seem to.
@@ -125,31 +131,32 @@ func openCatalogue() (*catalogue.Catalogue, error) {
 	return catalogue.Open(path), err
 }
 
-// remember adds to the catalogue. Failing to is no reason to withhold a reference.
-func (a *app) remember(e catalogue.Entry) {
+// remember writes to the catalogue. Failing to is no reason to withhold a reference.
+func (a *app) remember(write func(*catalogue.Catalogue, catalogue.Entry) error, e catalogue.Entry) {
 	c, err := openCatalogue()
 	if err == nil {
-		err = c.Add(e)
+		err = write(c, e)
 	}
 	if err != nil {
 		a.warn("the catalogue was not updated, so keep the reference yourself: %v", err)
 	}
 }
 
-// catalogued returns all the entries of the catalogue.
-func (a *app) catalogued() ([]catalogue.Entry, error) {
-	c, err := openCatalogue()
+// catalogued returns the entries of the catalogue, and whether that is all of them.
+func (a *app) catalogued() (entries []catalogue.Entry, whole bool, err error) {
+	path, err := cataloguePath()
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	entries, damaged, err := c.Entries()
+	entries, damaged, err := catalogue.Open(path).Entries()
 	if err != nil {
-		return nil, fmt.Errorf("read the catalogue: %w", err)
+		return nil, false, fmt.Errorf("read the catalogue: %w", err)
 	}
 	if damaged > 0 {
-		a.warn("skipped %s of the catalogue; those files still open by their references", count(damaged, "damaged line"))
+		a.warn("skipped %s of %s, whose files now open only by references kept elsewhere: save what you can from them, and delete them",
+			count(damaged, "damaged line"), path)
 	}
-	return entries, nil
+	return entries, damaged == 0, nil
 }
 
 // storeArgs returns the flags that name stores, with a space in front of each.

@@ -36,7 +36,7 @@ func (s *survey) run(ctx context.Context, locations []location.Location, refs []
 	if len(refs) == 0 {
 		err = s.coverCatalogue(ctx, locations)
 	} else {
-		err = s.cover(ctx, locations, s.ownFlags(locations), func(*location.Stores) []propolis.Reference { return refs })
+		err = s.cover(ctx, locations, s.ownFlags(locations), refs)
 	}
 	if err != nil {
 		return err
@@ -58,23 +58,27 @@ func (s *survey) ownFlags(locations []location.Location) string {
 	return ""
 }
 
-// cover opens stores, which flags name, and treats the references that choose picks
-// and then the indexes.
-func (s *survey) cover(ctx context.Context, locations []location.Location, flags string, choose func(*location.Stores) []propolis.Reference) error {
-	stores, err := s.openExisting(ctx, locations)
+// cover opens stores, which flags name, and treats the references in them.
+func (s *survey) cover(ctx context.Context, locations []location.Location, flags string, refs []propolis.Reference) error {
+	stores, err := s.openExisting(ctx, locations, refs...)
 	if err != nil {
 		return err
 	}
 	defer stores.Close()
+	return s.treatAll(ctx, stores, flags, refs)
+}
+
+// treatAll treats each reference once, and then the stores' indexes.
+func (s *survey) treatAll(ctx context.Context, stores *location.Stores, flags string, refs []propolis.Reference) error {
 	s.warnOfStores(ctx, stores)
 
 	memory, seen := s.recollect(), make(map[propolis.Reference]bool)
-	for _, ref := range choose(stores) {
+	for _, ref := range refs {
 		if seen[ref] {
 			continue
 		}
 		seen[ref] = true
-		job, subject := s.job(stores, memory.find(ref, stores))
+		job, subject := s.job(stores, memory.find(ref, stores.Names()))
 		b := s.shareBar(s.verb + " " + subject.Name)
 		job.Progress = b.set
 		health, err := s.treat(ctx, stores, job, subject)
@@ -85,7 +89,7 @@ func (s *survey) cover(ctx context.Context, locations []location.Location, flags
 		case err != nil:
 			s.add(failed(subject.Entry, err))
 		default:
-			s.add(s.newFinding(subject, health, flags))
+			s.add(s.newFinding(ctx, stores, flags, subject, health))
 		}
 	}
 	for _, index := range s.treatIndexes(ctx, stores) {

@@ -14,24 +14,29 @@ import (
 // coverCatalogue covers each entry in the command's stores if it was put there or
 // has been moved there. Unless stores were named, it covers the others in theirs.
 func (s *survey) coverCatalogue(ctx context.Context, locations []location.Location) error {
-	entries, err := s.catalogued()
+	entries, whole, err := s.catalogued()
 	if err != nil {
 		return err
 	}
-	if len(entries) == 0 {
+	if !whole {
+		s.verdict.Status = propolis.Unknown
+	}
+	if len(entries) == 0 && whole {
 		s.warn("the catalogue is empty, so there is no file to %s; give a reference", s.verb)
 	}
 	named, names := len(s.namedStores()) > 0, location.Names(locations)
 	elsewhere := entries
 	if named || slices.ContainsFunc(entries, func(e catalogue.Entry) bool { return e.In(names) }) {
-		err := s.cover(ctx, locations, s.ownFlags(locations), func(stores *location.Stores) []propolis.Reference {
-			var here []catalogue.Entry
-			here, elsewhere = partition(entries, func(e catalogue.Entry) bool {
-				return e.In(names) || (named && holds(ctx, stores, e.Reference))
-			})
-			return references(here)
-		})
+		stores, err := s.openExisting(ctx, locations)
 		if err != nil {
+			return err
+		}
+		defer stores.Close()
+		var here []catalogue.Entry
+		here, elsewhere = partition(entries, func(e catalogue.Entry) bool {
+			return e.In(names) || (named && holds(ctx, stores, e.Reference))
+		})
+		if err := s.treatAll(ctx, stores, s.ownFlags(locations), references(here)); err != nil {
 			return err
 		}
 	}
@@ -56,7 +61,7 @@ func (s *survey) coverElsewhere(ctx context.Context, entries []catalogue.Entry) 
 		together, entries = partition(entries, func(e catalogue.Entry) bool { return slices.Equal(e.Stores, names) })
 		locations, err := parseLocations(names, "")
 		if err == nil {
-			err = s.cover(ctx, locations, storeArgs(names), func(*location.Stores) []propolis.Reference { return references(together) })
+			err = s.cover(ctx, locations, storeArgs(names), references(together))
 		}
 		if err != nil && ctx.Err() == nil {
 			for _, e := range together {
