@@ -56,9 +56,9 @@ func (u *user) run(stdin []byte, args ...string) string {
 	return o.stdout
 }
 
-func (u *user) expectFile(ref string, want []byte, flags ...string) {
+func (u *user) expectFile(ref string, want []byte) {
 	u.t.Helper()
-	if got := u.run(nil, append([]string{"get", ref}, flags...)...); got != string(want) {
+	if got := u.run(nil, "get", ref); got != string(want) {
 		u.t.Errorf("%s has %d bytes that are not the %d put", ref, len(got), len(want))
 	}
 }

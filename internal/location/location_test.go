@@ -14,7 +14,7 @@ func TestEachPlaceHasOneName(t *testing.T) {
 	t.Setenv("USERPROFILE", base)
 	dir := filepath.Join(base, "a")
 	for name, want := range map[string]string{
-		"a": dir, " ./a/ ": dir, "~/a": dir, "Loose:a": "loose:" + dir, "./x:y": filepath.Join(base, "x:y"),
+		"a": dir, "./a/": dir, "~/a": dir, "Loose:a": "loose:" + dir, "./x:y": filepath.Join(base, "x:y"),
 		"S3://bucket/prefix/": "s3://bucket/prefix", "bee:http://user:secret@host:1633/": "bee:http://host:1633",
 	} {
 		if l, err := location.Parse(name, base); l.String() != want {

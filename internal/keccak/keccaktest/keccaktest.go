@@ -2,6 +2,7 @@
 package keccaktest
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"strings"
@@ -25,7 +26,7 @@ func Rerun(t *testing.T, test string) {
 	t.Helper()
 	for _, kernel := range keccak.Kernels()[1:] {
 		t.Run(kernel.Name, func(t *testing.T) {
-			cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+test+"$", "-test.v")
+			cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+test+"$", "-test.v", fmt.Sprint("-test.short=", testing.Short()))
 			cmd.Env = append(os.Environ(), "GODEBUG="+os.Getenv("GODEBUG")+","+kernel.GODEBUG)
 			out, err := cmd.CombinedOutput()
 			if err != nil {
