@@ -9,23 +9,33 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
-// form labels the members of a new set, if all are up. Only once every member
-// has a label of generation 0 does any get generation 1, so a crash in between
-// leaves a set that is still new and not one with a member missing.
-func (s *Store) form(ctx context.Context) error {
+// updateLabels forms a new set, or labels the members that missed a change to a
+// formed one. Otherwise the change would be undone by losing those that know of it.
+func (s *Store) updateLabels(ctx context.Context) error {
+	behind := func(s seat) bool { return s.behind }
 	r, err := s.current(ctx)
-	if err != nil || r.label.Generation > 0 {
+	if err != nil || (r.label.Generation > 0 && !slices.ContainsFunc(r.seats, behind)) {
 		return err
 	}
 	return s.change(ctx, func(r *roster) error {
-		if whole := r.gap() == nil; !whole || r.label.Generation > 0 {
-			return nil
+		if r.label.Generation == 0 {
+			return form(ctx, r)
 		}
-		if err := relabel(ctx, r.label.Set, 0, r.seats); err != nil {
-			return err
-		}
-		return relabel(ctx, r.label.Set, 1, r.seats)
+		return relabelOnly(ctx, r.label.Set, r.label.Generation, r.seats[:len(r.label.Members)], behind)
 	})
+}
+
+// form labels the members of a new set, if all are up. Only once every member
+// has a label of generation 0 does any get generation 1, so a crash in between
+// leaves a set that is still new and not one with a member missing.
+func form(ctx context.Context, r *roster) error {
+	if whole := r.gap() == nil; !whole {
+		return nil
+	}
+	if err := relabel(ctx, r.label.Set, 0, r.seats); err != nil {
+		return err
+	}
+	return relabel(ctx, r.label.Set, 1, r.seats)
 }
 
 // Adopt takes on a store that was given to [New] and is down for want of the

@@ -150,7 +150,22 @@ func TestACrashWhileLabellingLeavesTheSetUsable(t *testing.T) {
 			t.Errorf("Put succeeded with %d labels written", writes)
 		}
 		put(t, d.open(t), content(5, 10)).outlives(t, d)
-		expectRefusal(t, d.without(1).open(t), spread.ErrStranger)
+		for i := range d {
+			expectRefusal(t, d.without(1<<i).open(t), spread.ErrStranger)
+		}
+	}
+}
+
+func TestAMemberThatMissedAChangeLearnsOfItAtTheNextWrite(t *testing.T) {
+	d := newDisks(3)
+	put(t, d.open(t), nil)
+	if err := (disks{d[0]}).open(t).Retire(t.Context(), name(2)); err != nil {
+		t.Fatal(err)
+	}
+	put(t, d[:2].open(t), content(10, 10))
+
+	if members := (disks{nil, d[1]}).open(t).Members(t.Context()); len(members) != 2 {
+		t.Errorf("by the label of %s alone the set has %d members, want 2", name(1), len(members))
 	}
 }
 

@@ -38,6 +38,8 @@ type seat struct {
 	down   error
 	// former says that it has left the set. It is only read from.
 	former bool
+	// behind says that it is up, with a label older than the set's.
+	behind bool
 }
 
 // A reading is what one store said of its label.
@@ -173,7 +175,7 @@ func newRoster(l label, readings []reading) *roster {
 		case r.seats[l.index(own.Self)].member != nil:
 			read.err = fmt.Errorf("%w: it is a copy of %s", ErrStranger, r.seats[l.index(own.Self)].Name)
 		default:
-			r.seats[l.index(own.Self)] = seat{slot: slot{own.Self, read.member.Name}, member: read.member}
+			r.seats[l.index(own.Self)] = seat{slot: slot{own.Self, read.member.Name}, member: read.member, behind: own.Generation < l.Generation}
 			continue
 		}
 		rest = append(rest, read)
@@ -183,7 +185,12 @@ func newRoster(l label, readings []reading) *roster {
 		if i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member == nil && s.Name == name }); i >= 0 {
 			r.seats[i].member, r.seats[i].down = read.member, read.err
 		} else {
-			r.seats = append(r.seats, seat{slot{ID: -1, Name: name}, read.member, cmp.Or(read.err, ErrStranger), errors.Is(read.err, errFormer)})
+			r.seats = append(r.seats, seat{
+				slot:   slot{ID: -1, Name: name},
+				member: read.member,
+				down:   cmp.Or(read.err, ErrStranger),
+				former: errors.Is(read.err, errFormer),
+			})
 		}
 	}
 	return r

@@ -108,7 +108,8 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return place.PutEverywhere(ctx, s.Members(ctx), chunks)
 }
 
-// Flush implements [store.Store]. The first to succeed labels the members.
+// Flush implements [store.Store]. It also labels the members of a new set, and
+// those that missed a change to it.
 func (s *Store) Flush(ctx context.Context) error {
 	used := slices.DeleteFunc(slices.Clone(s.members), func(m *member) bool { return !m.used.Load() })
 	if len(used) == 0 {
@@ -117,7 +118,7 @@ func (s *Store) Flush(ctx context.Context) error {
 	if err := each(used, func(m *member) error { return m.Store.Flush(ctx) }); err != nil {
 		return err
 	}
-	return s.form(ctx)
+	return s.updateLabels(ctx)
 }
 
 // each calls do for all the members at once.
