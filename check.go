@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/propolis-store/propolis/internal/audit"
-	"github.com/propolis-store/propolis/internal/place"
+	"github.com/propolis-store/propolis/internal/walk/audit"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/durability"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 )
 
 func TestCheckOfAHealthyFile(t *testing.T) {

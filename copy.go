@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/propolis-store/propolis/internal/audit"
-	"github.com/propolis-store/propolis/internal/write"
+	"github.com/propolis-store/propolis/internal/walk/audit"
+	"github.com/propolis-store/propolis/internal/walk/write"
 	"github.com/propolis-store/propolis/store"
 )
 

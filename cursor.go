@@ -5,7 +5,7 @@ import (
 	"io"
 	"io/fs"
 
-	"github.com/propolis-store/propolis/internal/read"
+	"github.com/propolis-store/propolis/internal/walk/read"
 )
 
 // A cursor is a Reader's position, and the reading ahead from it.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/tree"
 )
 
 var (

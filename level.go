@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/tree"
 )
 
 // A Level says how much loss a file is built to survive. Each aims to lose a

@@ -11,8 +11,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/replica"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/format/replica"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 )
 
 // A forge stores chunks that no honest writer would.

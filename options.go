@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/replica"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/replica"
+	"github.com/propolis-store/propolis/internal/format/tree"
 )
 
 // Limits of the format and of this implementation.

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/propolis-store/propolis/internal/place"
-	"github.com/propolis-store/propolis/internal/replica"
-	"github.com/propolis-store/propolis/internal/tree"
-	"github.com/propolis-store/propolis/internal/write"
+	"github.com/propolis-store/propolis/internal/format/replica"
+	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/walk/place"
+	"github.com/propolis-store/propolis/internal/walk/write"
 	"github.com/propolis-store/propolis/store"
 )
 

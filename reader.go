@@ -8,9 +8,9 @@ import (
 	"io/fs"
 	"sync"
 
-	"github.com/propolis-store/propolis/internal/fetch"
-	"github.com/propolis-store/propolis/internal/read"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/walk/fetch"
+	"github.com/propolis-store/propolis/internal/walk/read"
 	"github.com/propolis-store/propolis/store"
 )
 

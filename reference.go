@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/crypt"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/crypt"
+	"github.com/propolis-store/propolis/internal/format/tree"
 )
 
 // A Reference names a stored file: the address of its root chunk and, if the

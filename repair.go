@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/propolis-store/propolis/internal/audit"
-	"github.com/propolis-store/propolis/internal/place"
-	"github.com/propolis-store/propolis/internal/read"
-	"github.com/propolis-store/propolis/internal/tree"
-	"github.com/propolis-store/propolis/internal/write"
+	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/walk/audit"
+	"github.com/propolis-store/propolis/internal/walk/place"
+	"github.com/propolis-store/propolis/internal/walk/read"
+	"github.com/propolis-store/propolis/internal/walk/write"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -1,6 +1,6 @@
 package propolis
 
-import "github.com/propolis-store/propolis/internal/audit"
+import "github.com/propolis-store/propolis/internal/walk/audit"
 
 // A Status sums up a file's health. A greater one is worse.
 type Status uint8

@@ -1,6 +1,6 @@
 package propolis
 
-import "github.com/propolis-store/propolis/internal/fetch"
+import "github.com/propolis-store/propolis/internal/walk/fetch"
 
 // A Strategy says which chunks a [Reader] asks for, and when.
 //

@@ -15,8 +15,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/keccak/keccaktest"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/format/keccak/keccaktest"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/store"
 )
 

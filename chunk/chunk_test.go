@@ -10,7 +10,7 @@ import (
 	"golang.org/x/crypto/sha3"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 )
 
 // helloAddress is the reference that Bee v2.8.2 gives the five bytes "hello".

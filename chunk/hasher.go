@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/format/keccak"
 )
 
 // A payload is hashed as a binary tree. Its leaves, at height 0, are the

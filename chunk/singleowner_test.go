@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/keccak/keccaktest"
+	"github.com/propolis-store/propolis/internal/format/keccak/keccaktest"
 )
 
 var replicaKey = [32]byte{1}

@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/place"
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 	"github.com/propolis-store/propolis/internal/release"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/manifest"
 )
 
@@ -53,11 +53,11 @@ func getPlan(c *call) error {
 		return f, nil
 	})
 	size := required(p, "size", c.request.URL.Query().Get("size"), parseInt)
-	question := plan.Question{Loss: query(p, "loss", share, nil), Target: query(p, "target", share, nil)}
+	question := forecast.Question{Loss: query(p, "loss", share, nil), Target: query(p, "target", share, nil)}
 	if p.err != nil {
 		return p.err
 	}
-	file, err := plan.ForSize(size, question)
+	file, err := forecast.ForSize(size, question)
 	if err != nil {
 		return refuse(http.StatusBadRequest, "%v", err)
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/place"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"
 )

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/testgen"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 )
 
 func TestHeadHasTheHeadersOfGet(t *testing.T) {

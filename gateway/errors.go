@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/fetch"
+	"github.com/propolis-store/propolis/internal/walk/fetch"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"

@@ -14,8 +14,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/plan"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/internal/upkeep"
 )
 
@@ -116,7 +116,7 @@ func TestBrowsingAndPlanning(t *testing.T) {
 	r.expect(404, files+"b", nil)
 	r.expect(404, files+"e", nil)
 
-	if p := decode[plan.File](t, r.expect(200, "GET /propolis/v1/plan?size=128&loss=0.05&target=1e-6", nil)); p.Plain[4].Chunks != 17 || *p.Advice.Plain != propolis.Strong {
+	if p := decode[forecast.File](t, r.expect(200, "GET /propolis/v1/plan?size=128&loss=0.05&target=1e-6", nil)); p.Plain[4].Chunks != 17 || *p.Advice.Plain != propolis.Strong {
 		t.Errorf("%+v", p)
 	}
 	for _, query := range []string{"", "size=-1", "size=1&loss=NaN", "size=9000000000000000000"} {

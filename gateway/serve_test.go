@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 )
 
 // A pipeListener connects within the process, so that time can be faked.

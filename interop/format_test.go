@@ -9,9 +9,9 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/crypt"
-	"github.com/propolis-store/propolis/internal/erasure"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/crypt"
+	"github.com/propolis-store/propolis/internal/format/erasure"
+	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/memory"

@@ -14,7 +14,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/postage"
+	"github.com/propolis-store/propolis/internal/planning/postage"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
 	"github.com/propolis-store/propolis/interop/internal/s3server"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/pack"

@@ -15,8 +15,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/testgen"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store"
 )

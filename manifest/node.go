@@ -8,7 +8,7 @@ import (
 	"math"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/format/keccak"
 )
 
 // The layout of a node.

@@ -20,7 +20,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store/loose"
 )

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/format/keccak"
 )
 
 // plant writes a chunk into the loose store, and returns its address.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 )
 
 func (a *app) planCommand() *cobra.Command {
@@ -33,7 +33,7 @@ Alpha is the accepted chance that a group of chunks is beyond recovery.`,
 }
 
 func addAlphaFlag(cmd *cobra.Command, o *optional[float64]) {
-	addFlag(cmd, o, "alpha", parseShare, "accept this `CHANCE` that a group fails (default "+formatChance(plan.Alpha)+")")
+	addFlag(cmd, o, "alpha", parseShare, "accept this `CHANCE` that a group fails (default "+formatChance(forecast.Alpha)+")")
 }
 
 // formatChance returns a chance to three digits, as in 0.0123 and 2.46e-6.

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis/internal/atomicfile"
-	"github.com/propolis-store/propolis/internal/figures"
+	"github.com/propolis-store/propolis/internal/planning/figures"
 )
 
 type planFiguresCommand struct {

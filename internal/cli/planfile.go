@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -38,13 +38,13 @@ nothing is stored; its counts are exact, and without encryption so is the depth.
 	}
 	addFlag(cmd, &c.loss, "loss", parseShare, "the `SHARE` of chunks that are lost (default: each level's own)")
 	addFlag(cmd, &c.target, "target", parseShare, "name the cheapest level within this `CHANCE` of losing the file (1e-6), or of keeping it (99.9999%)")
-	addFlag(cmd, &c.batchRisk, "batch-risk", parseShare, "accept this `CHANCE` that an estimated depth is too small (default "+formatShare(plan.DefaultBatchRisk)+")")
+	addFlag(cmd, &c.batchRisk, "batch-risk", parseShare, "accept this `CHANCE` that an estimated depth is too small (default "+formatShare(forecast.DefaultBatchRisk)+")")
 	c.addFlags(cmd)
 	return cmd
 }
 
 func (c *planFileCommand) run(ctx context.Context, args []string) error {
-	q := plan.Question{Loss: c.loss.value, Target: c.target.value, BatchRisk: c.batchRisk.value}
+	q := forecast.Question{Loss: c.loss.value, Target: c.target.value, BatchRisk: c.batchRisk.value}
 	if q.Target != nil && q.Loss == nil {
 		return usagef("--target needs --loss, the share of chunks that you expect to go missing")
 	}
@@ -69,18 +69,18 @@ func (c *planFileCommand) run(ctx context.Context, args []string) error {
 	return c.forPath(ctx, arg, q)
 }
 
-func (c *planFileCommand) forSize(size int64, q plan.Question) error {
+func (c *planFileCommand) forSize(size int64, q forecast.Question) error {
 	if c.layout != (layout{}) {
 		return usagef("--name, --index-document and --error-document are for a file or folder, not a size")
 	}
-	f, err := plan.ForSize(size, q)
+	f, err := forecast.ForSize(size, q)
 	if err != nil {
 		return usageError{err}
 	}
 	return c.print("A file of "+formatSize(size), f)
 }
 
-func (c *planFileCommand) forPath(ctx context.Context, path string, q plan.Question) error {
+func (c *planFileCommand) forPath(ctx context.Context, path string, q forecast.Question) error {
 	s, err := openSource(path)
 	if err != nil {
 		return err
@@ -90,7 +90,7 @@ func (c *planFileCommand) forPath(ctx context.Context, path string, q plan.Quest
 		return err
 	}
 	pass := 0
-	f, err := plan.ForContent(ctx, func(ctx context.Context, st store.Store, opts ...propolis.Option) error {
+	f, err := forecast.ForContent(ctx, func(ctx context.Context, st store.Store, opts ...propolis.Option) error {
 		pass++
 		b := c.byteBar(fmt.Sprintf("%s, pass %d", s.name, pass), s.size)
 		defer b.close()
@@ -109,7 +109,7 @@ func (c *planFileCommand) forPath(ctx context.Context, path string, q plan.Quest
 	return c.print(s.name+": "+describeSize(s.size, len(s.inventory.Files)), f)
 }
 
-func (c *planFileCommand) print(subject string, f *plan.File) error {
+func (c *planFileCommand) print(subject string, f *forecast.File) error {
 	return c.result(f, func(p *printer) {
 		p.line("%s", subject)
 		p.line("")
@@ -137,7 +137,7 @@ func (c *planFileCommand) print(subject string, f *plan.File) error {
 	})
 }
 
-func choiceRow(c plan.Choice, encrypted string) []string {
+func choiceRow(c forecast.Choice, encrypted string) []string {
 	depth := fmt.Sprint(c.Depth)
 	if !c.DepthExact {
 		depth = "~" + depth

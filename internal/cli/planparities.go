@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 )
 
 type planParitiesCommand struct {
@@ -40,11 +40,11 @@ func (c *planParitiesCommand) run(context.Context, []string) error {
 	if c.loss.value == nil {
 		return usagef("give --loss, the share of chunks that are lost, such as 5%%")
 	}
-	solve, n := plan.ParitiesToAdd, c.chunks.value
+	solve, n := forecast.ParitiesToAdd, c.chunks.value
 	if n == nil {
-		solve, n = plan.ParitiesWithin, c.total.value
+		solve, n = forecast.ParitiesWithin, c.total.value
 	}
-	result, err := solve(*n, *c.loss.value, c.alpha.or(plan.Alpha))
+	result, err := solve(*n, *c.loss.value, c.alpha.or(forecast.Alpha))
 	if err != nil {
 		return usageError{err}
 	}

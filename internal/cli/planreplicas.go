@@ -7,7 +7,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 )
 
 type planReplicasCommand struct {
@@ -39,13 +39,13 @@ func (c *planReplicasCommand) run(_ context.Context, args []string) error {
 		return err
 	}
 	root := refs[0].Address()
-	replicas := plan.Replicas(root, c.level.or(propolis.Paranoid), c.overlay.value)
+	replicas := forecast.Replicas(root, c.level.or(propolis.Paranoid), c.overlay.value)
 	if len(replicas) == 0 {
 		c.summary("a root at level none has no replicas")
 	}
 	return c.result(struct {
-		Root     chunk.Address  `json:"root"`
-		Replicas []plan.Replica `json:"replicas"`
+		Root     chunk.Address      `json:"root"`
+		Replicas []forecast.Replica `json:"replicas"`
 	}{root, replicas}, func(p *printer) {
 		for _, r := range replicas {
 			if r.Proximity == nil {

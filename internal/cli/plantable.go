@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/propolis-store/propolis/internal/plan"
+	"github.com/propolis-store/propolis/internal/planning/forecast"
 )
 
 type planTableCommand struct {
@@ -57,7 +57,7 @@ func parseTableFormat(s string) (string, error) {
 type tableView struct {
 	name, title   string
 	columns, wire []string
-	rows          func(plan.Table) []tableRow
+	rows          func(forecast.Table) []tableRow
 }
 
 type tableRow struct {
@@ -69,14 +69,14 @@ var tableViews = []tableView{
 	{
 		"levels", "The largest group that a parent chunk can hold",
 		[]string{"references", "chunks", "parities"}, []string{"wire chunks", "wire parities", "wire failure"},
-		func(t plan.Table) []tableRow {
+		func(t forecast.Table) []tableRow {
 			return []tableRow{levelRow("plain", t.Plain), levelRow("encrypted", t.Encrypted)}
 		},
 	},
 	{
 		"parities", "The parities for each number of data chunks",
 		[]string{"parities", "plain", "encrypted"}, []string{"wire plain", "wire encrypted"},
-		func(t plan.Table) (rows []tableRow) {
+		func(t forecast.Table) (rows []tableRow) {
 			for _, r := range t.Rows {
 				rows = append(rows, tableRow{cells(r.Parities, r.Plain, r.Encrypted), cells(r.WirePlain, r.WireEncrypted), r.Differs})
 			}
@@ -86,7 +86,7 @@ var tableViews = []tableView{
 	{
 		"replicas", "The replicas that a single chunk needs",
 		[]string{"replicas"}, []string{"wire replicas", "wire failure"},
-		func(t plan.Table) []tableRow {
+		func(t forecast.Table) []tableRow {
 			row := tableRow{computed: cells(t.Single.Parities), differs: t.Single.Differs}
 			if wire := t.Single.Wire; wire != nil {
 				row.wire = cells(wire.Parities, formatChance(wire.Failure))
@@ -96,7 +96,7 @@ var tableViews = []tableView{
 	},
 }
 
-func levelRow(references string, e plan.Entry) tableRow {
+func levelRow(references string, e forecast.Entry) tableRow {
 	row := tableRow{computed: cells(references, e.Chunks, e.Parities), differs: e.Differs}
 	if e.Wire != nil {
 		row.wire = cells(e.Wire.Chunks, e.Wire.Parities, formatChance(e.Wire.Failure))
@@ -106,7 +106,7 @@ func levelRow(references string, e plan.Entry) tableRow {
 
 // grid returns the heading and rows. A loss that no level assumes has no name
 // and no wire format.
-func (v tableView) grid(tables []plan.Table, loss func(float64) string, differs func(bool) string) [][]string {
+func (v tableView) grid(tables []forecast.Table, loss func(float64) string, differs func(bool) string) [][]string {
 	if t := tables[0]; t.Level == nil {
 		grid := [][]string{append(cells("loss"), v.columns...)}
 		for _, row := range v.rows(t) {
@@ -148,19 +148,19 @@ func (c *planTableCommand) run(_ context.Context, args []string) error {
 		return c.writeCSV(views[0], tables)
 	}
 	return c.result(struct {
-		Tables []plan.Table `json:"tables"`
+		Tables []forecast.Table `json:"tables"`
 	}{tables}, func(p *printer) { printTables(p, views, tables) })
 }
 
-func (c *planTableCommand) compute() ([]plan.Table, error) {
+func (c *planTableCommand) compute() ([]forecast.Table, error) {
 	if c.loss.value == nil {
-		return plan.LevelTables(c.alpha.or(plan.Alpha))
+		return forecast.LevelTables(c.alpha.or(forecast.Alpha))
 	}
-	t, err := plan.NewTable(*c.loss.value, c.alpha.or(plan.Alpha))
-	return []plan.Table{t}, err
+	t, err := forecast.NewTable(*c.loss.value, c.alpha.or(forecast.Alpha))
+	return []forecast.Table{t}, err
 }
 
-func (c *planTableCommand) writeCSV(v tableView, tables []plan.Table) error {
+func (c *planTableCommand) writeCSV(v tableView, tables []forecast.Table) error {
 	grid := v.grid(tables, func(loss float64) string { return fmt.Sprint(loss) }, func(differs bool) string { return fmt.Sprint(differs) })
 	for i, heading := range grid[0] {
 		grid[0][i] = strings.ReplaceAll(heading, " ", "_")
@@ -168,7 +168,7 @@ func (c *planTableCommand) writeCSV(v tableView, tables []plan.Table) error {
 	return csv.NewWriter(c.stdout).WriteAll(grid)
 }
 
-func printTables(p *printer, views []tableView, tables []plan.Table) {
+func printTables(p *printer, views []tableView, tables []forecast.Table) {
 	mark := func(differs bool) string {
 		if differs {
 			return "*"

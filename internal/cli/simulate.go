@@ -15,8 +15,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/atomicfile"
-	"github.com/propolis-store/propolis/internal/figures"
-	"github.com/propolis-store/propolis/internal/sim"
+	"github.com/propolis-store/propolis/internal/planning/figures"
+	"github.com/propolis-store/propolis/internal/planning/sim"
 )
 
 type simulateCommand struct {

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/propolis-store/propolis/internal/sim"
+	"github.com/propolis-store/propolis/internal/planning/sim"
 )
 
 func printSimulation(p *printer, report *sim.Report) {

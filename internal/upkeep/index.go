@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/place"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/replica"
-	"github.com/propolis-store/propolis/internal/testgen"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/format/replica"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/internal/upkeep"
 	"github.com/propolis-store/propolis/manifest"
 )

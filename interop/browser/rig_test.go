@@ -15,7 +15,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/propolis-store/propolis/gateway"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/spread"
 )

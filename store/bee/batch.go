@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/propolis-store/propolis/internal/postage"
+	"github.com/propolis-store/propolis/internal/planning/postage"
 )
 
 var (

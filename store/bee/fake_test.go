@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/postage"
+	"github.com/propolis-store/propolis/internal/planning/postage"
 )
 
 const testBatch = "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef"

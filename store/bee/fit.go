@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/postage"
+	"github.com/propolis-store/propolis/internal/planning/postage"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/propolis-store/propolis/internal/postage"
+	"github.com/propolis-store/propolis/internal/planning/postage"
 )
 
 // maxLedgers is the number of batches past which the idle ones are forgotten.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 // A directory is the packstore.Backend on a file system.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/propolis-store/propolis/internal/packstore"
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 // Drafts lie in a directory of their own, so that they do not make readers list

@@ -9,8 +9,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
-	"github.com/propolis-store/propolis/internal/vfs/memfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
 )
 
 var errInjected = errors.New("injected fault")

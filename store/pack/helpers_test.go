@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/propolis-store/propolis/internal/packstore"
-	"github.com/propolis-store/propolis/internal/vfs"
-	"github.com/propolis-store/propolis/internal/vfs/memfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
+	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
 )
 
 // smallPack holds fifteen full chunks, so that little data makes many packs.

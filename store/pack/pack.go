@@ -12,8 +12,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/propolis-store/propolis/internal/packstore"
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/store"
 )
 

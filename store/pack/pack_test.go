@@ -17,10 +17,10 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/packfile"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
-	"github.com/propolis-store/propolis/internal/vfs"
-	"github.com/propolis-store/propolis/internal/vfs/memfs"
+	"github.com/propolis-store/propolis/internal/packs/packfile"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
+	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/storetest"
 )

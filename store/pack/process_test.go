@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 const writerDir, writerName = "PACK_TEST_WRITER_DIR", "PACK_TEST_WRITER_NAME"

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/packstore"
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 // A bucket is the packstore.Backend on S3.

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/packstore"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
-	"github.com/propolis-store/propolis/internal/packstore"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
 	"github.com/propolis-store/propolis/store"
 )
 

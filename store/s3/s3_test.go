@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/packstore/packtest"
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/pack"
 	"github.com/propolis-store/propolis/store/storetest"

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/vfs"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
 // A window is a range of an object that one request is copying to a local file.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/place"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/store"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/teststore"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/spread"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/replica"
+	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/store"
 )
 

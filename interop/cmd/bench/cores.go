@@ -10,7 +10,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/format/keccak"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/memory"
 )

@@ -9,7 +9,7 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/keccak"
+	"github.com/propolis-store/propolis/internal/format/keccak"
 )
 
 // kernelsJob runs Propolis in child processes, because GODEBUG hides the CPU's

@@ -10,7 +10,7 @@ import (
 
 	"github.com/ethersphere/bee/v2/pkg/keccak"
 
-	ours "github.com/propolis-store/propolis/internal/keccak"
+	ours "github.com/propolis-store/propolis/internal/format/keccak"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 )
 

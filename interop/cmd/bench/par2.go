@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/tree"
+	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/interop/internal/program"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 )
 

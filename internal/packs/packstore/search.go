@@ -1,0 +1,167 @@
+package packstore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"slices"
+
+	"github.com/propolis-store/propolis/internal/packs/packfile"
+)
+
+// A search looks up keys on behalf of one call.
+type search struct {
+	ctx     context.Context
+	catalog *catalog
+	open    []*openPack
+	// view moves on from first, with which the search began, if an index fails.
+	view, first *view
+	// down is set once the backend as a whole has failed. It is not asked again
+	// for every chunk.
+	down error
+
+	table   file // the one being read
+	page    packfile.PageBuffer
+	entries []packfile.Entry
+	// searched is the sources whose tables were read for the last key.
+	searched []*source
+}
+
+// begin points the search at all that the store now holds.
+func (q *search) begin(ctx context.Context, s *Store) (err error) {
+	// In this order, a pack that is being committed is seen at least once.
+	q.ctx, q.catalog, q.open, q.down = ctx, s.catalog, s.openPacks(), nil
+	q.table = file{ctx: ctx, read: s.backend.ReadTable}
+	q.view, err = s.catalog.current(ctx)
+	q.first = q.view
+	return err
+}
+
+// refresh takes in what other processes have stored, and reports whether there
+// is anything new to search.
+func (q *search) refresh() (bool, error) {
+	if q.down != nil {
+		return false, q.down
+	}
+	v, err := q.catalog.fresh(q.ctx)
+	if err != nil {
+		return false, err
+	}
+	q.view = v
+	return !slices.Equal(v.sources, q.first.sources), nil
+}
+
+// findAny appends the places that the first source to have key gives.
+func (q *search) findAny(dst []place, key uint64) ([]place, error) { return q.find(dst, key, false) }
+
+// findAll appends all the places of key, newest first. With an error, there may
+// be more.
+func (q *search) findAll(dst []place, key uint64) ([]place, error) {
+	from := len(dst)
+	dst, err := q.find(dst, key, true)
+	slices.SortFunc(dst[from:], func(a, b place) int {
+		return cmp.Or(b.pack.Compare(a.pack), cmp.Compare(b.offset, a.offset))
+	})
+	return dst[:from+len(slices.Compact(dst[from:]))], err
+}
+
+// errStale says that an index is damaged or gone, and the view must do without.
+var errStale = errors.New("the store's index keeps changing; try again")
+
+func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
+	from := len(dst)
+	for _, p := range q.open {
+		dst = p.find(dst, key)
+	}
+	// Each round is rid of one bad index, so this is ample.
+	for rounds := len(q.view.sources) + len(q.view.spare) + 3; all || len(dst) == from; rounds-- {
+		var err error
+		if dst, err = q.findInView(dst, key, all); !errors.Is(err, errStale) || rounds == 0 {
+			return dst, err
+		}
+		v, err := q.catalog.relist(q.ctx)
+		if err != nil {
+			q.down = err
+			return dst, err
+		}
+		q.view = v
+	}
+	return dst, nil
+}
+
+func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failure error) {
+	from, sources := len(dst), q.view.sources
+	start := max(0, slices.Index(sources, q.catalog.recent.Load()))
+	q.searched = q.searched[:0]
+	for _, part := range [][]*source{sources[start:], sources[:start]} {
+		for _, src := range part {
+			if f := src.filter.Load(); f != nil && !f.mayHold(key) {
+				continue
+			}
+			var err error
+			if dst, err = q.findIn(dst, src, key); errors.Is(err, errStale) {
+				return dst, err
+			}
+			if failure = cmp.Or(failure, err); len(dst) > from && !all {
+				q.catalog.recent.Store(src)
+				return dst, nil
+			}
+		}
+	}
+	// Only keys that are nowhere count: reading a whole file needs no filter.
+	if len(dst) == from {
+		for _, src := range q.searched {
+			q.catalog.noteMiss(q.ctx, src)
+		}
+	}
+	return dst, failure
+}
+
+func (q *search) findIn(dst []place, src *source, key uint64) ([]place, error) {
+	err := cmp.Or(q.down, src.err)
+	if err != nil {
+		return dst, err
+	}
+	q.entries = q.entries[:0]
+	if !src.damaged.Load() {
+		q.table.name = src.file
+		q.entries, err = src.table.Find(q.entries, &q.table, key, &q.page)
+		if src.noteDamage(err) == nil {
+			q.searched = append(q.searched, src)
+		}
+	}
+	switch damaged := src.damaged.Load(); {
+	case src.Kind == packfile.Index && (damaged || errors.Is(err, fs.ErrNotExist)):
+		return dst, errStale
+	case damaged:
+		q.entries, err = q.catalog.salvager.find(q.ctx, q.entries[:0], src, key)
+	}
+	for _, e := range q.entries {
+		dst = append(dst, place{src.packs()[e.Pack], e.Offset, e.Size})
+	}
+	return dst, q.noteFailure(err)
+}
+
+// noteFailure returns the error of a read, or nil if it only says that a pack is
+// gone or cut short, and its chunks with it.
+func (q *search) noteFailure(err error) error {
+	switch {
+	case err == nil, errors.Is(err, io.EOF), errors.Is(err, fs.ErrNotExist):
+		return nil
+	case !concernsOneFile(err):
+		q.down = err
+	}
+	return err
+}
+
+// openPack returns the pack with the given ID if it was open when the search began.
+func (q *search) openPack(id packfile.ID) *openPack {
+	for _, p := range q.open {
+		if p.name.ID == id {
+			return p
+		}
+	}
+	return nil
+}

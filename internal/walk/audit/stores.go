@@ -1,0 +1,231 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/replica"
+	"github.com/propolis-store/propolis/internal/walk/fetch"
+	"github.com/propolis-store/propolis/internal/walk/place"
+	"github.com/propolis-store/propolis/store"
+)
+
+// Stores is the members under audit, and what has gone wrong with each.
+type Stores struct {
+	members []store.Member
+	timeout time.Duration
+
+	mu     sync.Mutex
+	faults []error    // the first of each member
+	down   place.Mask // not to be tried again
+}
+
+func newStores(members []store.Member, timeout time.Duration) *Stores {
+	s := &Stores{members: members, timeout: timeout, faults: make([]error, len(members))}
+	for m, member := range members {
+		if member.Down != nil {
+			s.report(m, member.Down, true)
+		}
+	}
+	return s
+}
+
+func (s *Stores) report(m int, err error, down bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.faults[m] = cmp.Or(s.faults[m], err)
+	if down {
+		s.down |= 1 << m
+	}
+}
+
+func (s *Stores) fault(m int) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.faults[m]
+}
+
+func (s *Stores) downNow() place.Mask {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.down
+}
+
+// A target is an address at which to look for an item.
+type target struct {
+	item    *Item
+	site    *replica.Site // nil for the item's own address
+	finding *Finding
+}
+
+// findOwn looks for each item at its own address.
+func (s *Stores) findOwn(ctx context.Context, items []Item, presence bool) {
+	addrs, targets := make([]chunk.Address, len(items)), make([]target, len(items))
+	for i := range items {
+		addrs[i], targets[i] = items[i].Address, target{item: &items[i], finding: &items[i].Finding}
+	}
+	s.find(ctx, addrs, targets, presence)
+}
+
+// findReplicas looks at the items' sites that have not been looked at.
+func (s *Stores) findReplicas(ctx context.Context, items []*Item, presence bool) {
+	var addrs []chunk.Address
+	var targets []target
+	for _, item := range items {
+		for i := range item.Replicas {
+			if r := &item.Replicas[i]; !r.asked {
+				r.asked = true
+				addrs, targets = append(addrs, r.Address), append(targets, target{item, &r.Site, &r.Finding})
+			}
+		}
+	}
+	s.find(ctx, addrs, targets, presence)
+}
+
+// find asks every member for every address, and fills in the targets.
+func (s *Stores) find(ctx context.Context, addrs []chunk.Address, targets []target, presence bool) {
+	if len(addrs) == 0 {
+		return
+	}
+	q := &query{addrs: addrs, targets: targets}
+	down := s.downNow()
+	var asking sync.WaitGroup
+	for m, member := range s.members {
+		if down.Has(m) {
+			q.note(m, make([]outcome, len(addrs)))
+			continue
+		}
+		asking.Go(func() {
+			outcomes, err := q.ask(ctx, member.Store, s.timeout, presence)
+			unsure := q.note(m, outcomes)
+			// A member that fails a whole batch would make every group wait.
+			const batch = 8
+			if unsure > 0 && ctx.Err() == nil {
+				s.report(m, err, unsure == len(addrs) && unsure >= batch)
+			}
+		})
+	}
+	asking.Wait()
+}
+
+// A query is one batch of addresses, put to all the members.
+type query struct {
+	addrs   []chunk.Address
+	targets []target
+	mu      sync.Mutex // guards what the targets point to
+}
+
+// An outcome is one member's last word on one address.
+type outcome struct {
+	state    State // zero if it could not be asked
+	answered bool
+	usable   bool // it yields the item, even if Swarm would refuse the replica
+}
+
+// ask returns a member's outcomes, and the reason for those that are unsure.
+func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration, presence bool) ([]outcome, error) {
+	if prober, ok := st.(store.Prober); ok && presence {
+		return q.probe(ctx, prober, timeout)
+	}
+	outcomes := make([]outcome, len(q.addrs))
+	var reason error
+	fail := func(i int, err error) {
+		switch o := &outcomes[i]; {
+		case errors.Is(err, store.ErrCorrupt):
+			o.state = Corrupt
+		case o.state == Corrupt: // running out of other copies changes nothing
+		case errors.Is(err, store.ErrNotFound):
+			o.state = Missing
+		default:
+			o.state, reason = 0, err
+		}
+	}
+	err := fetch.Ask(ctx, st, q.addrs, timeout, func(answers []store.Answer) {
+		q.verify(answers, outcomes)
+		for _, a := range answers {
+			if outcomes[a.Index].answered = true; a.Err == nil {
+				outcomes[a.Index].state = Good
+			} else {
+				fail(a.Index, a.Err)
+			}
+		}
+	})
+	for i := range outcomes {
+		if !outcomes[i].answered {
+			fail(i, cmp.Or(err, fetch.ErrNoAnswer))
+		}
+	}
+	return outcomes, reason
+}
+
+// verify rejects the bad answers, and gives each item its first good copy.
+func (q *query) verify(answers []store.Answer, outcomes []outcome) {
+	shards := fetch.Verify(answers, func(i int) (chunk.Address, bool) {
+		return q.targets[i].item.Address, q.targets[i].site != nil
+	})
+	for i, shard := range shards {
+		if shard == nil {
+			continue
+		}
+		a := &answers[i]
+		t := q.targets[a.Index]
+		outcomes[a.Index].usable = true
+		if t.site != nil && !t.site.Intact(a.Data, chunk.Chunk{Address: t.item.Address, Data: shard.Chunk()}) {
+			a.Err = store.ErrCorrupt
+		}
+		q.mu.Lock()
+		if t.item.shard == nil {
+			t.item.shard, shard = shard, nil
+		}
+		q.mu.Unlock()
+		shard.Free()
+	}
+}
+
+func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Duration) ([]outcome, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	outcomes := make([]outcome, len(q.addrs))
+	held, err := prober.Has(ctx, q.addrs)
+	if err == nil && len(held) != len(q.addrs) {
+		err = fmt.Errorf("the store answered for %d of %d chunks", len(held), len(q.addrs))
+	}
+	if err != nil {
+		return outcomes, err
+	}
+	for i := range outcomes {
+		if outcomes[i].state = Missing; held[i] {
+			outcomes[i] = outcome{state: Good, usable: true}
+		}
+	}
+	return outcomes, nil
+}
+
+// note records member m's outcomes, and returns how many of them are unsure.
+func (q *query) note(m int, outcomes []outcome) (unsure int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for i, o := range outcomes {
+		t := q.targets[i]
+		switch o.state {
+		case Good:
+			t.finding.good |= 1 << m
+		case Corrupt:
+			t.finding.corrupt |= 1 << m
+		case Missing:
+		default:
+			t.finding.unsure = true
+			unsure++
+		}
+		if o.usable {
+			t.item.holders |= 1 << m
+			t.item.copies++
+		}
+	}
+	return unsure
+}

@@ -1,0 +1,139 @@
+package write
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"io"
+	"sync"
+	"unsafe"
+
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/crypt"
+	"github.com/propolis-store/propolis/internal/format/erasure"
+	"github.com/propolis-store/propolis/internal/format/tree"
+)
+
+// A draft is a node that is not yet encrypted or hashed. That waits until its
+// group is complete, so that a group is always hashed in lanes and stored whole.
+type draft struct {
+	size    int64 // bytes of the file under the node
+	payload []byte
+}
+
+// A batch is the working space for one group.
+type batch struct {
+	shards [tree.MaxShards]erasure.Shard // first, to be aligned
+	chunks [tree.MaxShards]chunk.Chunk
+	addrs  [tree.MaxShards]chunk.Address
+	drafts [tree.MaxShards]draft
+	keys   [tree.MaxShards]crypt.Key
+	masks  [tree.MaxShards]uint64
+}
+
+var (
+	batches = sync.Pool{New: func() any { return new(batch) }}
+	// payloads are for the drafts that outlast their batch.
+	payloads = sync.Pool{New: func() any { return new([chunk.PayloadSize]byte) }}
+)
+
+func newPayload() []byte { return payloads.Get().(*[chunk.PayloadSize]byte)[:0] }
+
+// free gives back the payload of a draft that began with newPayload.
+func (d draft) free() { payloads.Put((*[chunk.PayloadSize]byte)(d.payload[:chunk.PayloadSize])) }
+
+// readLeaves reads up to count leaves, fewer only at the end of r. The drafts
+// lie in the batch's own shards, packed, so that one Read can bring them all.
+func (b *batch) readLeaves(r io.Reader, count int) (leaves []draft, eof bool, err error) {
+	buffer := unsafe.Slice(&b.shards[0][0], unsafe.Sizeof(b.shards))[:count*chunk.PayloadSize]
+	n, eof, err := fill(r, buffer)
+	leaves = b.drafts[:0]
+	for start := 0; start < n; start += chunk.PayloadSize {
+		payload := buffer[start:min(start+chunk.PayloadSize, n)]
+		leaves = append(leaves, draft{int64(len(payload)), payload})
+	}
+	return leaves, eof, err
+}
+
+// fill is io.ReadFull, but it does not confuse the end of r with an
+// io.ErrUnexpectedEOF of r's own, which is how a truncated upload shows.
+func fill(r io.Reader, buffer []byte) (n int, eof bool, err error) {
+	const maxEmptyReads = 100
+	for empty := 0; n < len(buffer); {
+		got, err := r.Read(buffer[n:])
+		n += got
+		switch {
+		case err == io.EOF: // a wrapped EOF is a failure, not the end
+			return n, true, nil
+		case err != nil:
+			return n, false, err
+		case got > 0:
+			empty = 0
+		case empty == maxEmptyReads:
+			return n, false, io.ErrNoProgress
+		default:
+			empty++
+		}
+	}
+	return n, false, nil
+}
+
+// seal turns the drafts into the first chunks of the batch, not yet addressed.
+func (b *batch) seal(scheme tree.Scheme, drafts []draft) {
+	keys, masks := b.keys[:len(drafts)], b.masks[:len(drafts)]
+	clear(masks)
+	if scheme.Encrypted {
+		for i := range keys {
+			rand.Read(keys[i][:])
+		}
+		crypt.SpanMasks(masks, keys)
+	}
+	// Backwards, because packed leaves move up to make room for their spans.
+	for i := len(drafts) - 1; i >= 0; i-- {
+		shard, d := &b.shards[i], drafts[i]
+		payload := shard.Payload()
+		n := copy(payload, d.payload)
+		if scheme.Encrypted {
+			crypt.XORPayload(payload[:n], payload[:n], &keys[i], 0)
+			rand.Read(payload[n:])
+		} else {
+			clear(payload[n:])
+		}
+		binary.LittleEndian.PutUint64(shard[:], scheme.Span(d.size)^masks[i])
+		b.chunks[i].Data = shard[:scheme.StoredSize(d.size)]
+	}
+}
+
+// encode stores the group whose data shards are the drafts, and returns the
+// draft of its parent.
+func (b *batch) encode(ctx context.Context, scheme tree.Scheme, drafts []draft, out *Output) (draft, error) {
+	var size int64
+	for _, d := range drafts {
+		size += d.size
+	}
+	if size > tree.MaxSize {
+		return draft{}, errors.New("the input is longer than the format's limit of 64 PiB")
+	}
+	b.seal(scheme, drafts)
+	g := tree.Group{Shape: scheme.Shape(size), Scheme: scheme}
+	if err := erasure.Encode(b.shards[:g.Shards()], g.Data); err != nil {
+		return draft{}, err
+	}
+	chunks := b.chunks[:g.Shards()]
+	for i := g.Data; i < len(chunks); i++ {
+		chunks[i].Data = b.shards[i].Chunk()
+	}
+	if err := chunk.SumAll(chunks); err != nil {
+		return draft{}, err
+	}
+	g.Addresses = b.addrs[:len(chunks)]
+	for i := range chunks {
+		g.Addresses[i] = chunks[i].Address
+	}
+	if scheme.Encrypted {
+		g.Keys = b.keys[:g.Data]
+	}
+	parent := draft{size, g.AppendPayload(newPayload())}
+	return parent, out.PutGroup(ctx, &g, chunks)
+}
