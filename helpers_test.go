@@ -73,11 +73,11 @@ func newFile(t failer, data []byte, opts ...propolis.Option) *file {
 	if f.root, err = tree.ParseRoot(root, erasure.NewShard(f.Raw(root.Address))); err != nil {
 		t.Fatalf("%v", err)
 	}
-	f.survey(t, f.root, 0)
+	f.describe(t, f.root, 0)
 	return f
 }
 
-func (f *file) survey(t failer, node tree.Node, offset int64) {
+func (f *file) describe(t failer, node tree.Node, offset int64) {
 	if tree.IsLeaf(node.Size) {
 		return
 	}
@@ -88,7 +88,7 @@ func (f *file) survey(t failer, node tree.Node, offset int64) {
 	f.groups = append(f.groups, group{g, offset})
 	for i := range g.Data {
 		start, _ := g.Child(i)
-		f.survey(t, g.Node(i), offset+start)
+		f.describe(t, g.Node(i), offset+start)
 	}
 }
 

@@ -95,8 +95,8 @@ func describe[T any](ctx context.Context, n *node, route string) (*T, error) {
 	return doc, nil
 }
 
-// survey finds out what a ledger needs to know.
-func (s *Store) survey(ctx context.Context) (counts *bucketCounts, immutable bool, err error) {
+// recount finds out what a ledger needs to know.
+func (s *Store) recount(ctx context.Context) (counts *bucketCounts, immutable bool, err error) {
 	st, err := s.stamp(ctx)
 	if err != nil {
 		return nil, false, err

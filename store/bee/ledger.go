@@ -57,14 +57,14 @@ func (ls *ledgers) close(l *ledger) {
 type ledger struct {
 	users int // guarded by ledgers.mu
 
-	// turn is a read-write lock that heeds contexts. Uploads share it. A survey
+	// turn is a read-write lock that heeds contexts. Uploads share it. A recount
 	// has it alone, so that the node's counts include every upload so far.
 	turn      *semaphore.Weighted
-	surveys   int
+	recounts  int
 	expires   time.Time
 	immutable bool
 	counts    *bucketCounts  // nil if there is nothing to keep count of
-	claims    []atomic.Int64 // by bucket, since the last survey
+	claims    []atomic.Int64 // by bucket, since the last recount
 }
 
 // exclusive is the weight that takes a ledger's turn from everyone else.
@@ -72,11 +72,11 @@ const exclusive = math.MaxInt32
 
 var errNoSlot = errors.New("the bucket has no free slot")
 
-type surveyor func(context.Context) (counts *bucketCounts, immutable bool, err error)
+type counter func(context.Context) (counts *bucketCounts, immutable bool, err error)
 
 // reserve claims a slot in bucket, or returns errNoSlot. The caller must call
 // done once its upload has ended.
-func (l *ledger) reserve(ctx context.Context, bucket int, survey surveyor) (done func(), err error) {
+func (l *ledger) reserve(ctx context.Context, bucket int, recount counter) (done func(), err error) {
 	release := func() { l.turn.Release(1) }
 	for {
 		if err := l.turn.Acquire(ctx, 1); err != nil {
@@ -94,28 +94,28 @@ func (l *ledger) reserve(ctx context.Context, bucket int, survey surveyor) (done
 				return release, nil
 			}
 		}
-		seen := l.surveys
+		seen := l.recounts
 		release()
-		if err := l.refresh(ctx, seen, survey); err != nil {
+		if err := l.refresh(ctx, seen, recount); err != nil {
 			return nil, err
 		}
 	}
 }
 
-// refresh asks the node for its counts, unless someone has since survey seen.
-func (l *ledger) refresh(ctx context.Context, seen int, survey surveyor) error {
+// refresh asks the node for its counts, unless someone has since recount seen.
+func (l *ledger) refresh(ctx context.Context, seen int, recount counter) error {
 	if err := l.turn.Acquire(ctx, exclusive); err != nil {
 		return err
 	}
 	defer l.turn.Release(exclusive)
-	if l.surveys != seen {
+	if l.recounts != seen {
 		return nil
 	}
-	counts, immutable, err := survey(ctx)
+	counts, immutable, err := recount(ctx)
 	if err != nil {
 		return err
 	}
-	l.surveys++
+	l.recounts++
 	l.expires = time.Now().Add(freshFor)
 	l.counts, l.immutable, l.claims = counts, immutable, nil
 	if counts != nil {

@@ -66,7 +66,7 @@ func (s *Store) put(ctx context.Context, book *ledger, c chunk.Chunk) error {
 	if err != nil {
 		return err
 	}
-	done, err := book.reserve(ctx, postage.Bucket(c.Address), s.survey)
+	done, err := book.reserve(ctx, postage.Bucket(c.Address), s.recount)
 	if errors.Is(err, errNoSlot) {
 		return s.requireHeld(ctx, c)
 	}

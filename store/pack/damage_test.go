@@ -135,7 +135,7 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 	whole, chunks := filled(t)
 	packs := files(whole, memDir, ".pack")
 	for target, path := range map[string]string{
-		"indexed pack": packs[0], "loose pack": packs[9], "index": files(whole, memDir, ".index")[0],
+		"indexed pack": packs[0], "unindexed pack": packs[9], "index": files(whole, memDir, ".index")[0],
 		"label": filepath.Join(memDir, "label"), "label copy": filepath.Join(memDir, "label.copy"),
 	} {
 		for name, h := range harms {
@@ -145,7 +145,7 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 				faults := expectRecovery(t, m, chunks, lost)
 				endHarmed := slices.Contains([]string{"table", "last sector", "halved", "emptied", "extended", "unreadable"}, name)
 				mustFind := map[string]bool{
-					"indexed pack": name == "deleted", "loose pack": endHarmed,
+					"indexed pack": name == "deleted", "unindexed pack": endHarmed,
 					"index": endHarmed || name == "middle" || name == "first sector",
 				}
 				if want, exact := mustFind[target]; exact && want != (len(faults) > 0) {

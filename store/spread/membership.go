@@ -102,7 +102,7 @@ func (s *Store) change(ctx context.Context, edit func(*roster) error) error {
 		return err
 	}
 	defer unlock()
-	r, err := s.survey(ctx)
+	r, err := s.readRoster(ctx)
 	if err != nil {
 		return err
 	}
@@ -110,7 +110,7 @@ func (s *Store) change(ctx context.Context, edit func(*roster) error) error {
 		s.roster = &roster{label: r.label} // expired
 		return err
 	}
-	_, err = s.survey(ctx)
+	_, err = s.readRoster(ctx)
 	return err
 }
 

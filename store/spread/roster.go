@@ -74,11 +74,11 @@ func (s *Store) current(ctx context.Context) (*roster, error) {
 	if s.roster != nil && time.Now().Before(s.roster.expires) {
 		return s.roster, nil
 	}
-	return s.survey(ctx)
+	return s.readRoster(ctx)
 }
 
-// survey reads the labels. The caller holds the lock.
-func (s *Store) survey(ctx context.Context) (*roster, error) {
+// readRoster reads the labels. The caller holds the lock.
+func (s *Store) readRoster(ctx context.Context) (*roster, error) {
 	start := time.Now()
 	readings := s.readLabels(ctx)
 	if err := ctx.Err(); err != nil {

@@ -39,7 +39,7 @@ func (s *Store) RepairIndex(ctx context.Context) error {
 			return err
 		}
 	}
-	v, err := s.catalog.relist(ctx)
+	v, err := s.viewer.relist(ctx)
 	if err != nil {
 		return err
 	}
@@ -77,7 +77,7 @@ func (s *Store) check(ctx context.Context) (c *check, err error) {
 		return nil, err
 	}
 	c = &check{backend: s.backend, bad: make(map[packfile.Name]bool)}
-	// The catalog and the backend's cache may remember files as they once were.
+	// The viewer and the backend's cache may remember files as they once were.
 	if c.view, err = list(ctx, s.backend, s.backend.ReadAt, nil); err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (s *Store) check(ctx context.Context) (c *check, err error) {
 		}
 	}
 	// A few more than the limit are what a writer leaves if it is stopped.
-	if n := len(c.view.loose()); n >= 2*looseLimit {
+	if n := len(c.view.unindexed()); n >= 2*unindexedLimit {
 		c.faults = append(c.faults, fmt.Sprintf("%d packs are in no index, which slows reading", n))
 	}
 	if c.badLabel, c.label, err = s.badLabelFile(ctx); err != nil {

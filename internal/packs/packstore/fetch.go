@@ -28,8 +28,8 @@ type want struct {
 	absent  bool // no source has the key
 	corrupt bool // a copy was damaged or rejected
 	failure error
-	tried   []place // copies that were no good
-	untried []place
+	tried   []position // copies that were no good
+	untried []position
 }
 
 // verdict returns the answer for a want that was not met. Only a store that was
@@ -50,18 +50,18 @@ type fetch struct {
 	receive store.Receiver
 	wants   []want
 
-	places  []place
-	byKey   map[uint64]*want
-	buffer  []byte // as read from a pack
-	padded  []byte // chunks with their trailing zeros back
-	answers []store.Answer
-	offers  []attempt // one for each answer
+	positions []position
+	byKey     map[uint64]*want
+	buffer    []byte // as read from a pack
+	padded    []byte // chunks with their trailing zeros back
+	answers   []store.Answer
+	offers    []attempt // one for each answer
 }
 
-// An attempt is a place to try for a want.
+// An attempt is a position to try for a want.
 type attempt struct {
 	want *want
-	at   place
+	at   position
 }
 
 var fetches = sync.Pool{New: func() any { return &fetch{byKey: make(map[uint64]*want)} }}
@@ -84,7 +84,7 @@ func (s *Store) newFetch(ctx context.Context, receive store.Receiver) (*fetch, e
 }
 
 func (s *Store) free(f *fetch) {
-	f.ctx, f.catalog, f.open, f.view, f.first, f.table, f.receive = nil, nil, nil, nil, nil, file{}, nil
+	f.ctx, f.viewer, f.open, f.view, f.first, f.table, f.receive = nil, nil, nil, nil, nil, file{}, nil
 	fetches.Put(f)
 	s.fetching.Release(1)
 }
@@ -137,7 +137,7 @@ func (f *fetch) screen() {
 // reads all that lies between: the records say what they are.
 func (f *fetch) sweep(wants []want) {
 	const fewest = 4
-	var first, last place
+	var first, last position
 	for found := false; !found; {
 		if len(wants) < fewest {
 			return
@@ -170,7 +170,7 @@ func (f *fetch) sweep(wants []want) {
 		f.byKey[packfile.Key(wants[i].address)] = &wants[i]
 	}
 	for r := range packfile.Records(b, int64(first.offset)) {
-		key, at := packfile.Key(r.Address), place{first.pack, uint32(r.Offset), uint16(r.Size())}
+		key, at := packfile.Key(r.Address), position{first.pack, uint32(r.Offset), uint16(r.Size())}
 		if w := f.byKey[key]; w != nil && w.address == r.Address && !slices.Contains(w.tried, at) {
 			delete(f.byKey, key)
 			f.offer(attempt{w, at}, r)
@@ -179,17 +179,17 @@ func (f *fetch) sweep(wants []want) {
 	f.deliver()
 }
 
-// locate returns some place of a want.
-func (f *fetch) locate(w *want) (place, bool) {
+// locate returns some position of a want.
+func (f *fetch) locate(w *want) (position, bool) {
 	if w.absent || w.failure != nil {
-		return place{}, false
+		return position{}, false
 	}
 	var err error
-	if f.places, err = f.findAny(f.places[:0], packfile.Key(w.address)); len(f.places) == 0 {
+	if f.positions, err = f.findAny(f.positions[:0], packfile.Key(w.address)); len(f.positions) == 0 {
 		w.absent = err == nil
-		return place{}, false
+		return position{}, false
 	}
-	return f.places[0], true
+	return f.positions[0], true
 }
 
 // pick looks up every copy of each want that is left, and tries them in turn.
@@ -197,7 +197,7 @@ func (f *fetch) pick() {
 	for i := range f.wants {
 		if w := &f.wants[i]; !w.done && !w.absent {
 			w.untried, w.failure = f.findAll(nil, packfile.Key(w.address))
-			w.untried = slices.DeleteFunc(w.untried, func(at place) bool { return slices.Contains(w.tried, at) })
+			w.untried = slices.DeleteFunc(w.untried, func(at position) bool { return slices.Contains(w.tried, at) })
 		}
 	}
 	for f.ctx.Err() == nil {
@@ -248,8 +248,8 @@ func (f *fetch) tryNeighbours(attempts []attempt) int {
 	return n
 }
 
-// read returns what there is of a pack from a place up to end.
-func (f *fetch) read(from place, end int64) ([]byte, error) {
+// read returns what there is of a pack from a position up to end.
+func (f *fetch) read(from position, end int64) ([]byte, error) {
 	length := int(end - int64(from.offset))
 	if cap(f.buffer) < length {
 		f.buffer = make([]byte, min(2*length, bufferSize))
@@ -262,7 +262,7 @@ func (f *fetch) read(from place, end int64) ([]byte, error) {
 	if p := f.openPack(from.pack); p != nil {
 		n, err = p.readAt(f.ctx, f.buffer[:length], int64(from.offset))
 	} else {
-		n, err = f.catalog.backend.ReadAt(f.ctx, packName(from.pack), f.buffer[:length], int64(from.offset))
+		n, err = f.viewer.backend.ReadAt(f.ctx, packName(from.pack), f.buffer[:length], int64(from.offset))
 	}
 	return f.buffer[:n], f.noteFailure(err)
 }

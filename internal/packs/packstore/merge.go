@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// looseLimit is the number of packs without an index that get one.
-	looseLimit = 8
+	// unindexedLimit is the number of packs without an index that get one.
+	unindexedLimit = 8
 	// fanIn is the number of indexes of like size that are merged.
 	fanIn = 4
 	// maxInputs bounds a merge's memory, and maxSalvagedInputs that of the
@@ -25,17 +25,17 @@ const (
 // tidy merges tables if it is due and no other call is at it. A failure costs
 // only speed, and the next writer tries again, so it is not reported.
 func (s *Store) tidy(ctx context.Context) {
-	v := s.catalog.view.Load()
-	if (len(v.due(looseLimit)) == 0 && len(v.spare) == 0) || !s.merging.tryAcquire() {
+	v := s.viewer.view.Load()
+	if (len(v.due(unindexedLimit)) == 0 && len(v.spare) == 0) || !s.merging.tryAcquire() {
 		return
 	}
 	defer s.merging.release()
-	_ = s.mergeAll(ctx, looseLimit)
+	_ = s.mergeAll(ctx, unindexedLimit)
 }
 
 // due returns the sources to merge next, if any. Packs are merged when there
-// are at least minLoose of them.
-func (v *view) due(minLoose int) []*source {
+// are at least minUnindexed of them.
+func (v *view) due(minUnindexed int) []*source {
 	var packs []*source
 	var damaged int
 	tiers := make(map[int][]*source)
@@ -57,7 +57,7 @@ func (v *view) due(minLoose int) []*source {
 			}
 		}
 	}
-	if len(packs) >= minLoose {
+	if len(packs) >= minUnindexed {
 		return packs
 	}
 	return nil
@@ -65,15 +65,15 @@ func (v *view) due(minLoose int) []*source {
 
 // mergeAll merges until nothing is due, and then removes the indexes that have
 // become spare. The caller holds merging.
-func (s *Store) mergeAll(ctx context.Context, minLoose int) error {
+func (s *Store) mergeAll(ctx context.Context, minUnindexed int) error {
 	const maxSetbacks = 1000
 	var last []*source
 	for setbacks := 0; ; {
-		v, err := s.catalog.relist(ctx)
+		v, err := s.viewer.relist(ctx)
 		if err != nil {
 			return err
 		}
-		inputs := v.due(minLoose)
+		inputs := v.due(minUnindexed)
 		if len(inputs) == 0 {
 			return s.removeSpare(ctx, v)
 		}
@@ -101,7 +101,7 @@ func (s *Store) removeSpare(ctx context.Context, v *view) error {
 			return err
 		}
 	}
-	s.catalog.forget(v)
+	s.viewer.forget(v)
 	return nil
 }
 
@@ -200,7 +200,7 @@ func (s *Store) openInputs(ctx context.Context, v *view, sources []*source) (inp
 			in.numbers = append(in.numbers, number)
 		}
 		if src.Kind == packfile.Pack && src.damaged.Load() {
-			entries, err := s.catalog.salvager.entries(ctx, src)
+			entries, err := s.viewer.salvager.entries(ctx, src)
 			if err != nil {
 				return nil, nil, in.explain(err)
 			}

@@ -53,13 +53,13 @@ func newDraft(b Backend, kind packfile.Kind) (Draft, error) {
 	return draft, nil
 }
 
-// find appends the places of the records with the given key.
-func (p *openPack) find(dst []place, key uint64) []place {
+// find appends the positions of the records with the given key.
+func (p *openPack) find(dst []position, key uint64) []position {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	for slot := uint16(key); p.slots[slot] != 0; slot++ {
 		if e := p.entries[p.slots[slot]-1]; e.Key == key {
-			dst = append(dst, place{p.name.ID, e.Offset, e.Size})
+			dst = append(dst, position{p.name.ID, e.Offset, e.Size})
 		}
 	}
 	return dst

@@ -32,11 +32,11 @@ func (s *Store) Has(ctx context.Context, addrs []chunk.Address) ([]bool, error) 
 	return held, err
 }
 
-// A probe is a search that trusts a place if its pack is there and long enough.
+// A probe is a search that trusts a position if its pack is there and long enough.
 type probe struct {
 	search
-	sizes  map[packfile.ID]int64
-	places []place
+	sizes     map[packfile.ID]int64
+	positions []position
 
 	recent     *recentKeys
 	near       []uint64 // the keys of the pack that had the last one
@@ -61,14 +61,14 @@ func (p *probe) has(key uint64) (held bool, err error) {
 	if _, found := slices.BinarySearch(p.near, key); found {
 		return true, nil
 	}
-	if p.places, err = p.findAny(p.places[:0], key); len(p.places) == 0 {
+	if p.positions, err = p.findAny(p.positions[:0], key); len(p.positions) == 0 {
 		return false, err
 	}
 	if held, _ := p.anyThere(); held {
 		return true, nil
 	}
 	var unsearched error
-	p.places, unsearched = p.findAll(p.places[:0], key)
+	p.positions, unsearched = p.findAll(p.positions[:0], key)
 	if held, err = p.anyThere(); held {
 		return true, nil
 	}
@@ -76,14 +76,14 @@ func (p *probe) has(key uint64) (held bool, err error) {
 }
 
 func (p *probe) anyThere() (bool, error) {
-	for _, at := range p.places {
+	for _, at := range p.positions {
 		if p.openPack(at.pack) != nil {
 			return true, nil
 		}
 		size, known := p.sizes[at.pack]
 		if !known {
 			var err error
-			if size, err = p.catalog.backend.Size(p.ctx, packName(at.pack)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			if size, err = p.viewer.backend.Size(p.ctx, packName(at.pack)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return false, err
 			}
 			p.sizes[at.pack] = size
@@ -133,7 +133,7 @@ func (p *probe) moveTo(id packfile.ID) {
 
 	p.tablesLeft--
 	var keys []uint64
-	pack := file{p.ctx, p.catalog.backend.ReadTable, packName(id)}
+	pack := file{p.ctx, p.viewer.backend.ReadTable, packName(id)}
 	table, err := packfile.ReadTable(pack, size, packfile.Pack)
 	if err == nil {
 		keys = make([]uint64, 0, table.Entries)

@@ -28,7 +28,7 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	}
 	if !s.putting.Load() {
 		// What other processes have stored since need not be stored again.
-		if _, err := s.catalog.fresh(ctx); err != nil {
+		if _, err := s.viewer.fresh(ctx); err != nil {
 			return err
 		}
 		s.putting.Store(true)
@@ -143,8 +143,8 @@ func (s *Store) commit(ctx context.Context, p *openPack) error {
 		if err != nil {
 			return err
 		}
-		// Lookups must find the pack in the catalog before they miss it here.
-		if err := s.catalog.add(ctx, p.name, table); err != nil {
+		// Lookups must find the pack in the viewer before they miss it here.
+		if err := s.viewer.add(ctx, p.name, table); err != nil {
 			return err
 		}
 	}

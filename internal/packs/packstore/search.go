@@ -13,9 +13,9 @@ import (
 
 // A search looks up keys on behalf of one call.
 type search struct {
-	ctx     context.Context
-	catalog *catalog
-	open    []*openPack
+	ctx    context.Context
+	viewer *viewer
+	open   []*openPack
 	// view moves on from first, with which the search began, if an index fails.
 	view, first *view
 	// down is set once the backend as a whole has failed. It is not asked again
@@ -32,9 +32,9 @@ type search struct {
 // begin points the search at all that the store now holds.
 func (q *search) begin(ctx context.Context, s *Store) (err error) {
 	// In this order, a pack that is being committed is seen at least once.
-	q.ctx, q.catalog, q.open, q.down = ctx, s.catalog, s.openPacks(), nil
+	q.ctx, q.viewer, q.open, q.down = ctx, s.viewer, s.openPacks(), nil
 	q.table = file{ctx: ctx, read: s.backend.ReadTable}
-	q.view, err = s.catalog.current(ctx)
+	q.view, err = s.viewer.current(ctx)
 	q.first = q.view
 	return err
 }
@@ -45,7 +45,7 @@ func (q *search) refresh() (bool, error) {
 	if q.down != nil {
 		return false, q.down
 	}
-	v, err := q.catalog.fresh(q.ctx)
+	v, err := q.viewer.fresh(q.ctx)
 	if err != nil {
 		return false, err
 	}
@@ -53,15 +53,17 @@ func (q *search) refresh() (bool, error) {
 	return !slices.Equal(v.sources, q.first.sources), nil
 }
 
-// findAny appends the places that the first source to have key gives.
-func (q *search) findAny(dst []place, key uint64) ([]place, error) { return q.find(dst, key, false) }
+// findAny appends the positions that the first source to have key gives.
+func (q *search) findAny(dst []position, key uint64) ([]position, error) {
+	return q.find(dst, key, false)
+}
 
-// findAll appends all the places of key, newest first. With an error, there may
+// findAll appends all the positions of key, newest first. With an error, there may
 // be more.
-func (q *search) findAll(dst []place, key uint64) ([]place, error) {
+func (q *search) findAll(dst []position, key uint64) ([]position, error) {
 	from := len(dst)
 	dst, err := q.find(dst, key, true)
-	slices.SortFunc(dst[from:], func(a, b place) int {
+	slices.SortFunc(dst[from:], func(a, b position) int {
 		return cmp.Or(b.pack.Compare(a.pack), cmp.Compare(b.offset, a.offset))
 	})
 	return dst[:from+len(slices.Compact(dst[from:]))], err
@@ -70,7 +72,7 @@ func (q *search) findAll(dst []place, key uint64) ([]place, error) {
 // errStale says that an index is damaged or gone, and the view must do without.
 var errStale = errors.New("the store's index keeps changing; try again")
 
-func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
+func (q *search) find(dst []position, key uint64, all bool) ([]position, error) {
 	from := len(dst)
 	for _, p := range q.open {
 		dst = p.find(dst, key)
@@ -81,7 +83,7 @@ func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
 		if dst, err = q.findInView(dst, key, all); !errors.Is(err, errStale) || rounds == 0 {
 			return dst, err
 		}
-		v, err := q.catalog.relist(q.ctx)
+		v, err := q.viewer.relist(q.ctx)
 		if err != nil {
 			q.down = err
 			return dst, err
@@ -91,9 +93,9 @@ func (q *search) find(dst []place, key uint64, all bool) ([]place, error) {
 	return dst, nil
 }
 
-func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failure error) {
+func (q *search) findInView(dst []position, key uint64, all bool) (_ []position, failure error) {
 	from, sources := len(dst), q.view.sources
-	start := max(0, slices.Index(sources, q.catalog.recent.Load()))
+	start := max(0, slices.Index(sources, q.viewer.recent.Load()))
 	q.searched = q.searched[:0]
 	for _, part := range [][]*source{sources[start:], sources[:start]} {
 		for _, src := range part {
@@ -105,7 +107,7 @@ func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failu
 				return dst, err
 			}
 			if failure = cmp.Or(failure, err); len(dst) > from && !all {
-				q.catalog.recent.Store(src)
+				q.viewer.recent.Store(src)
 				return dst, nil
 			}
 		}
@@ -113,13 +115,13 @@ func (q *search) findInView(dst []place, key uint64, all bool) (_ []place, failu
 	// Only keys that are nowhere count: reading a whole file needs no filter.
 	if len(dst) == from {
 		for _, src := range q.searched {
-			q.catalog.noteMiss(q.ctx, src)
+			q.viewer.noteMiss(q.ctx, src)
 		}
 	}
 	return dst, failure
 }
 
-func (q *search) findIn(dst []place, src *source, key uint64) ([]place, error) {
+func (q *search) findIn(dst []position, src *source, key uint64) ([]position, error) {
 	err := cmp.Or(q.down, src.err)
 	if err != nil {
 		return dst, err
@@ -136,10 +138,10 @@ func (q *search) findIn(dst []place, src *source, key uint64) ([]place, error) {
 	case src.Kind == packfile.Index && (damaged || errors.Is(err, fs.ErrNotExist)):
 		return dst, errStale
 	case damaged:
-		q.entries, err = q.catalog.salvager.find(q.ctx, q.entries[:0], src, key)
+		q.entries, err = q.viewer.salvager.find(q.ctx, q.entries[:0], src, key)
 	}
 	for _, e := range q.entries {
-		dst = append(dst, place{src.packs()[e.Pack], e.Offset, e.Size})
+		dst = append(dst, position{src.packs()[e.Pack], e.Offset, e.Size})
 	}
 	return dst, q.noteFailure(err)
 }

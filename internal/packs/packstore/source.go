@@ -12,14 +12,14 @@ import (
 	"github.com/propolis-store/propolis/internal/packs/packfile"
 )
 
-// A place is where a record lies.
-type place struct {
+// A position is where a record lies.
+type position struct {
 	pack   packfile.ID
 	offset uint32
 	size   uint16
 }
 
-func (p place) end() int64 { return int64(p.offset) + int64(p.size) }
+func (p position) end() int64 { return int64(p.offset) + int64(p.size) }
 
 func packName(id packfile.ID) string { return packfile.Name{ID: id, Kind: packfile.Pack}.String() }
 

@@ -24,7 +24,7 @@ var errClosed = errors.New("the store is closed")
 // A Store implements store.Store, Prober, Indexer and Labeler.
 type Store struct {
 	backend Backend
-	catalog *catalog
+	viewer  *viewer
 	// packSize is the offset that no record of a new pack goes past.
 	packSize int64
 
@@ -62,7 +62,7 @@ func New(b Backend) *Store { return NewSized(b, packfile.MaxRecordsEnd) }
 // chunks at least.
 func NewSized(b Backend, packSize int64) *Store {
 	s := &Store{
-		backend: b, catalog: newCatalog(b), packSize: packSize,
+		backend: b, viewer: newViewer(b), packSize: packSize,
 		fetching: semaphore.NewWeighted(maxFetches), writing: newLock(), merging: newLock(),
 	}
 	s.lifetime, s.end = context.WithCancel(context.Background())
@@ -72,7 +72,7 @@ func NewSized(b Backend, packSize int64) *Store {
 // Load reads what s holds, which otherwise its first use does. It is not a
 // method, so that the stores that embed a Store do not export it.
 func Load(ctx context.Context, s *Store) error {
-	_, err := s.catalog.current(ctx)
+	_, err := s.viewer.current(ctx)
 	return err
 }
 

@@ -31,7 +31,7 @@ func ForContent(ctx context.Context, content Content, q Question) (*File, error)
 	}
 	// Any level with replicas and no encryption shows the trees.
 	medium := tree.Scheme{Level: tree.Level(propolis.Medium)}
-	first := &survey{all: make(forest), distinct: make(forest), seen: make(map[chunk.Address]bool)}
+	first := &sizingTally{all: make(forest), distinct: make(forest), seen: make(map[chunk.Address]bool)}
 	if err := put(first, medium); err != nil {
 		return nil, err
 	}
@@ -63,8 +63,8 @@ func ForContent(ctx context.Context, content Content, q Question) (*File, error)
 	})
 }
 
-// A survey is a tally that also notes the size of each tree put to it.
-type survey struct {
+// A sizingTally is a tally that also notes the size of each tree put to it.
+type sizingTally struct {
 	postage.Tally
 
 	mu       sync.Mutex
@@ -76,7 +76,7 @@ type survey struct {
 
 // Put knows a root by its company: the writer sends no other chunk in one batch
 // with its replicas.
-func (s *survey) Put(ctx context.Context, chunks []chunk.Chunk) error {
+func (s *sizingTally) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	isReplica := func(c chunk.Chunk) bool { return len(c.Data) > chunk.MaxSize }
 	if len(chunks) > 1 && !isReplica(chunks[0]) && isReplica(chunks[1]) {
 		s.addRoot(chunks[0])
@@ -84,7 +84,7 @@ func (s *survey) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return s.Tally.Put(ctx, chunks)
 }
 
-func (s *survey) addRoot(root chunk.Chunk) {
+func (s *sizingTally) addRoot(root chunk.Chunk) {
 	size := int64(binary.LittleEndian.Uint64(root.Data) & tree.MaxSize)
 	s.mu.Lock()
 	defer s.mu.Unlock()

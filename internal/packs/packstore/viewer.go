@@ -34,13 +34,13 @@ func (v *view) hasPack(id packfile.ID) bool {
 	return found
 }
 
-// loose returns the sources that are packs.
-func (v *view) loose() []*source {
+// unindexed returns the sources that are packs.
+func (v *view) unindexed() []*source {
 	return slices.DeleteFunc(slices.Clone(v.sources), func(src *source) bool { return src.Kind != packfile.Pack })
 }
 
-// A catalog keeps the latest view of a store, and what speeds up searching it.
-type catalog struct {
+// A viewer keeps the latest view of a store, and what speeds up searching it.
+type viewer struct {
 	backend  Backend
 	salvager salvager
 
@@ -56,12 +56,12 @@ type catalog struct {
 	shared  *filter // under filling
 }
 
-func newCatalog(b Backend) *catalog {
-	return &catalog{backend: b, salvager: salvager{backend: b, lock: newLock()}, updating: newLock(), filling: newLock()}
+func newViewer(b Backend) *viewer {
+	return &viewer{backend: b, salvager: salvager{backend: b, lock: newLock()}, updating: newLock(), filling: newLock()}
 }
 
 // current returns the latest view, however old.
-func (c *catalog) current(ctx context.Context) (*view, error) {
+func (c *viewer) current(ctx context.Context) (*view, error) {
 	if v := c.view.Load(); v != nil {
 		return v, nil
 	}
@@ -69,7 +69,7 @@ func (c *catalog) current(ctx context.Context) (*view, error) {
 }
 
 // fresh returns a view with what other processes have stored.
-func (c *catalog) fresh(ctx context.Context) (*view, error) {
+func (c *viewer) fresh(ctx context.Context) (*view, error) {
 	v := c.view.Load()
 	if v == nil || (!c.failed.Load() && !c.backend.MayHaveChanged(v.listed)) {
 		return c.current(ctx)
@@ -78,10 +78,10 @@ func (c *catalog) fresh(ctx context.Context) (*view, error) {
 }
 
 // relist returns a view from a listing begun after the call.
-func (c *catalog) relist(ctx context.Context) (*view, error) { return c.listedSince(ctx, time.Now()) }
+func (c *viewer) relist(ctx context.Context) (*view, error) { return c.listedSince(ctx, time.Now()) }
 
 // listedSince lets the callers that wait together share one listing.
-func (c *catalog) listedSince(ctx context.Context, since time.Time) (*view, error) {
+func (c *viewer) listedSince(ctx context.Context, since time.Time) (*view, error) {
 	if err := c.updating.acquire(ctx); err != nil {
 		return nil, err
 	}
@@ -99,7 +99,7 @@ func (c *catalog) listedSince(ctx context.Context, since time.Time) (*view, erro
 }
 
 // add enters a pack that this process has committed, without a listing.
-func (c *catalog) add(ctx context.Context, name packfile.Name, table *packfile.Table) error {
+func (c *viewer) add(ctx context.Context, name packfile.Name, table *packfile.Table) error {
 	if err := c.updating.acquire(ctx); err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (c *catalog) add(ctx context.Context, name packfile.Name, table *packfile.T
 }
 
 // forget takes the spare indexes of v, which are gone, out of the latest view.
-func (c *catalog) forget(v *view) {
+func (c *viewer) forget(v *view) {
 	without := *v
 	without.spare = nil
 	c.view.CompareAndSwap(v, &without)
@@ -168,11 +168,11 @@ func list(ctx context.Context, b Backend, read readFunc, old *view) (*view, erro
 			break
 		}
 	}
-	loose, err := open(v.choose(indexes), packfile.Pack)
+	unindexed, err := open(v.choose(indexes), packfile.Pack)
 	if err != nil {
 		return nil, err
 	}
-	v.sources = append(v.sources, slices.DeleteFunc(loose, vanished)...)
+	v.sources = append(v.sources, slices.DeleteFunc(unindexed, vanished)...)
 	return v, nil
 }
 
@@ -204,7 +204,7 @@ func (v *view) list(ctx context.Context, b Backend) (indexes []packfile.ID, err 
 // choose sorts indexes into sources and spares, and returns the packs that none
 // covers. Every process makes the same choice, so that two never remove each
 // other's equal indexes.
-func (v *view) choose(indexes []*source) (loose []packfile.ID) {
+func (v *view) choose(indexes []*source) (unindexed []packfile.ID) {
 	var sound []*source
 	for _, src := range indexes {
 		if src.err != nil || src.damaged.Load() {
@@ -232,16 +232,16 @@ func (v *view) choose(indexes []*source) (loose []packfile.ID) {
 	}
 	for i, id := range v.packs {
 		if !covered[i] {
-			loose = append(loose, id)
+			unindexed = append(unindexed, id)
 		}
 	}
-	return loose
+	return unindexed
 }
 
 // noteMiss counts a fruitless search of a table, and puts its keys in the shared
 // filter once the misses have cost about as much as reading it all. A small
 // job thus never pays for the size of the store, and a large one only once.
-func (c *catalog) noteMiss(ctx context.Context, src *source) {
+func (c *viewer) noteMiss(ctx context.Context, src *source) {
 	const entriesPerMiss, freeMisses = 256, 32
 	if src.misses.Add(1) < freeMisses+src.entries()/entriesPerMiss || !c.filling.tryAcquire() {
 		return
