@@ -14,6 +14,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"syscall"
 
@@ -21,17 +22,27 @@ import (
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/internal/notedir"
+	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/store"
 )
 
-// labelName is the one file that is no chunk. Only a member of a set has it.
-const labelName = ".label"
+// The names in a store that are not those of chunks.
+const (
+	labelName = ".label" // only a member of a set has one
+	noteDir   = ".notes"
+)
 
-// A Store is a directory of chunks. Several processes may share it.
+// A Store is a directory of chunks. Several processes may share it. It
+// implements [store.Store], [store.Prober], [store.Labeler] and [store.Notebook].
 type Store struct {
+	*notebook
 	dir     string
+	home    *home
 	written atomic.Bool
 }
+
+type notebook = notedir.Dir
 
 // Open returns the store in dir. If there is no such directory, the store is
 // empty and the first write creates it.
@@ -42,7 +53,11 @@ func Open(dir string) (*Store, error) {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return nil, err
 	}
-	return &Store{dir: dir}, nil
+	h := &home{dir: dir}
+	if err := h.Confirm(); err != nil {
+		return nil, err
+	}
+	return &Store{notebook: notedir.New(vfs.OS, filepath.Join(dir, noteDir), h), dir: dir, home: h}, nil
 }
 
 func (s *Store) path(addr chunk.Address) string { return filepath.Join(s.dir, addr.String()) }
@@ -58,6 +73,11 @@ func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Re
 		}
 		data, err := s.readChunk(addr, buffer[len(answers)*room:][:room])
 		if answers = append(answers, store.Answer{Index: i, Data: data, Err: err}); len(answers) == batch || i == len(addrs)-1 {
+			if slices.ContainsFunc(answers, func(a store.Answer) bool { return a.Err != nil }) {
+				if err := s.home.Confirm(); err != nil {
+					return err
+				}
+			}
 			receive(answers)
 			answers = answers[:0]
 		}
@@ -104,6 +124,9 @@ func (s *Store) Has(ctx context.Context, addrs []chunk.Address) ([]bool, error) 
 			return nil, err
 		}
 	}
+	if err := s.home.Confirm(); err != nil {
+		return nil, err
+	}
 	return held, ctx.Err()
 }
 
@@ -118,7 +141,7 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	if err := ctx.Err(); err != nil || len(chunks) == 0 {
 		return err
 	}
-	if err := atomicfile.MkdirAll(s.dir, 0o700); err != nil {
+	if err := s.home.Make(); err != nil {
 		return err
 	}
 	s.written.Store(true)
@@ -137,7 +160,10 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 			return atomicfile.Write(s.path(c.Address), c.Data, 0o644)
 		})
 	}
-	return writers.Wait()
+	if err := writers.Wait(); err != nil {
+		return err
+	}
+	return s.home.Confirm()
 }
 
 // sameChunk reports whether held is c, but perhaps for its padding.
@@ -154,14 +180,14 @@ func (s *Store) Flush(context.Context) error {
 	if !s.written.Load() {
 		return nil
 	}
-	return atomicfile.SyncDir(s.dir)
+	return s.home.Sync()
 }
 
 // Label implements [store.Labeler].
 func (s *Store) Label(context.Context) ([]byte, error) {
 	label, err := readFile(filepath.Join(s.dir, labelName), make([]byte, store.MaxLabelSize))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+		return nil, s.home.Confirm()
 	}
 	return label, err
 }
@@ -171,11 +197,11 @@ func (s *Store) SetLabel(_ context.Context, label []byte) error {
 	if len(label) > store.MaxLabelSize {
 		return fmt.Errorf("a label has at most %d bytes, not %d", store.MaxLabelSize, len(label))
 	}
-	if err := atomicfile.MkdirAll(s.dir, 0o700); err != nil {
+	if err := s.home.Make(); err != nil {
 		return err
 	}
 	if err := atomicfile.Write(filepath.Join(s.dir, labelName), label, 0o644); err != nil {
 		return err
 	}
-	return atomicfile.SyncDir(s.dir)
+	return s.home.Sync()
 }

@@ -18,6 +18,7 @@ type Store struct {
 	mu     sync.RWMutex
 	chunks map[chunk.Address][]byte // values are replaced, never changed
 	label  []byte
+	notes  map[string]note
 }
 
 // New returns an empty store.

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/propolis-store/propolis/internal/packs/packstore"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
 )
@@ -26,10 +25,6 @@ func open(t testing.TB, dir string) *Store {
 	return s
 }
 
-func openOn(fs vfs.FS, dir string, packSize int64) *Store {
-	return &Store{packstore.NewSized(&directory{fs: fs, path: dir}, packSize)}
-}
-
 // process runs job on the store in m, as a process of its own would.
 func process(m *memfs.FS, job func(s *Store)) {
 	s := openOn(m, memDir, smallPack)
@@ -41,7 +36,7 @@ func process(m *memfs.FS, job func(s *Store)) {
 func files(fs vfs.FS, dir, suffix string) (paths []string) {
 	names, _ := fs.List(dir)
 	for _, name := range names {
-		if strings.HasSuffix(name, suffix) && name != draftDir {
+		if strings.HasSuffix(name, suffix) && name != draftDir && name != noteDir {
 			paths = append(paths, filepath.Join(dir, name))
 		}
 	}

@@ -12,15 +12,20 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/propolis-store/propolis/internal/notedir"
+	"github.com/propolis-store/propolis/internal/packs/packfile"
 	"github.com/propolis-store/propolis/internal/packs/packstore"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/store"
 )
 
 // A Store is a directory of packs. It implements [store.Store], [store.Prober],
-// [store.Indexer] and [store.Labeler]. Its Close method flushes it and releases
-// its files.
-type Store struct{ *engine }
+// [store.Indexer], [store.Labeler] and [store.Notebook]. Its Close method
+// flushes it and releases its files.
+type Store struct {
+	*engine
+	*notebook
+}
 
 type engine = packstore.Store
 
@@ -29,6 +34,7 @@ var _ interface {
 	store.Prober
 	store.Indexer
 	store.Labeler
+	store.Notebook
 } = (*Store)(nil)
 
 // Open returns the store in dir. Opening and reading write nothing: a missing
@@ -42,10 +48,15 @@ func Open(dir string) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open pack store %s: %w", dir, err)
 	}
-	s := &Store{packstore.New(&directory{fs: vfs.OS, path: path})}
+	s := openOn(vfs.OS, path, packfile.MaxRecordsEnd)
 	if err := packstore.Load(context.Background(), s.engine); err != nil {
 		s.Close()
 		return nil, fmt.Errorf("open pack store %s: %w", dir, err)
 	}
 	return s, nil
+}
+
+func openOn(fs vfs.FS, path string, packSize int64) *Store {
+	d := &directory{fs: fs, path: path}
+	return &Store{packstore.NewSized(d, packSize), notedir.New(fs, d.join(noteDir), noteHome{d})}
 }

@@ -39,6 +39,8 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 		{"Prober", testProber},
 		{"Labeler", testLabeler},
 		{"Indexer", testIndexer},
+		{"Notebook", testNotebook},
+		{"NotebookRefusals", testNotebookRefusals},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(t, open(t)) })
 	}
