@@ -51,13 +51,14 @@ func openBucket(ctx context.Context, url string, opts Options) (*bucket, error) 
 
 func (b *bucket) List(ctx context.Context) ([]string, error) {
 	began := time.Now()
-	objects, err := b.client.list(ctx)
+	objects, err := b.client.list(ctx, "")
 	if err != nil {
 		return nil, err
 	}
 	names := make([]string, len(objects))
 	b.mu.Lock()
 	for i, o := range objects {
+		o.written = time.Time{} // so that it equals the same object as uploaded
 		if names[i] = o.name; !b.known[o.name].at.After(began) {
 			b.known[o.name] = sighting{o, began}
 		}

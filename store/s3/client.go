@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"net/http"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/minio/minio-go/v7"
@@ -20,6 +21,8 @@ type object struct {
 	name string // without the prefix
 	size int64
 	etag string
+	// written is by the service's clock. Only a listing gives it.
+	written time.Time
 }
 
 // A client makes the four requests that a store needs, under one prefix.
@@ -47,14 +50,20 @@ func newClient(c config, bucket, prefix string) (*client, error) {
 // maxObjects bounds the memory of a listing.
 const maxObjects = 1 << 21
 
-func (c *client) list(ctx context.Context) (objects []object, err error) {
+// list returns the files whose names begin with start. It leaves out those in
+// further folders, which the service sums up in one line for each folder.
+func (c *client) list(ctx context.Context, start string) (objects []object, err error) {
 	err = c.request(ctx, "list", "", func() error {
 		objects = objects[:0]
-		for info := range c.core.ListObjectsIter(ctx, c.bucket, minio.ListObjectsOptions{Prefix: c.prefix, FetchOwner: new(false)}) {
+		for info := range c.core.ListObjectsIter(ctx, c.bucket, minio.ListObjectsOptions{Prefix: c.prefix + start, FetchOwner: new(false)}) {
 			if info.Err != nil {
 				return info.Err
 			}
-			if objects = append(objects, object{strings.TrimPrefix(info.Key, c.prefix), info.Size, info.ETag}); len(objects) > maxObjects {
+			rest, ok := strings.CutPrefix(info.Key, c.prefix+start)
+			if !ok || strings.Contains(rest, "/") {
+				continue
+			}
+			if objects = append(objects, object{start + rest, info.Size, info.ETag, info.LastModified}); len(objects) > maxObjects {
 				break
 			}
 		}
@@ -134,7 +143,7 @@ func (c *client) put(ctx context.Context, name string, file io.ReaderAt, size in
 			base64.StdEncoding.EncodeToString(digest.Sum(nil)), "", minio.PutObjectOptions{DisableContentSha256: true})
 		return err
 	})
-	return object{name, size, info.ETag}, err
+	return object{name: name, size: size, etag: info.ETag}, err
 }
 
 func (c *client) remove(ctx context.Context, name string) error {

@@ -31,6 +31,7 @@ type fake struct {
 
 	mu       sync.Mutex
 	objects  map[string][]byte
+	written  map[string]time.Time
 	requests map[string]int // by method, with LIST apart from GET
 	sent     int            // bytes of objects asked for
 	// intercept may answer a request in the service's place.
@@ -38,7 +39,7 @@ type fake struct {
 }
 
 func newFake(t *testing.T) *fake {
-	f := &fake{objects: make(map[string][]byte), requests: make(map[string]int)}
+	f := &fake{objects: make(map[string][]byte), written: make(map[string]time.Time), requests: make(map[string]int)}
 	f.Server = httptest.NewServer(f)
 	t.Cleanup(f.Close)
 	return f
@@ -69,7 +70,7 @@ func openSmall(t *testing.T, o Options) *Store {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &Store{packstore.NewSized(b, 64<<10)}
+	s := &Store{packstore.NewSized(b, 64<<10), b.client}
 	t.Cleanup(func() { s.Close() })
 	return s
 }
@@ -117,7 +118,7 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			refuse(w, http.StatusBadRequest, "BadDigest", "bad digest")
 			return
 		}
-		f.with(func() { f.objects[key] = data })
+		f.with(func() { f.objects[key], f.written[key] = data, time.Now() })
 		w.Header().Set("ETag", etag(data))
 	case method == http.MethodDelete:
 		f.with(func() { delete(f.objects, key) })
@@ -136,8 +137,9 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (f *fake) list(w http.ResponseWriter, r *http.Request) {
 	const pageSize = 5
 	type content struct {
-		Key, ETag string
-		Size      int
+		Key, ETag    string
+		Size         int
+		LastModified time.Time
 	}
 	var page struct {
 		XMLName               xml.Name `xml:"ListBucketResult"`
@@ -151,11 +153,14 @@ func (f *fake) list(w http.ResponseWriter, r *http.Request) {
 		if !strings.HasPrefix(key, r.FormValue("prefix")) || key <= r.FormValue("continuation-token") {
 			continue
 		}
+		if rest := key[len(r.FormValue("prefix")):]; r.FormValue("delimiter") == "/" && strings.Contains(rest, "/") {
+			continue
+		}
 		if len(page.Contents) == pageSize {
 			page.IsTruncated, page.NextContinuationToken = true, page.Contents[pageSize-1].Key
 			break
 		}
-		page.Contents = append(page.Contents, content{key, etag(f.objects[key]), len(f.objects[key])})
+		page.Contents = append(page.Contents, content{key, etag(f.objects[key]), len(f.objects[key]), f.written[key]})
 	}
 	_ = xml.NewEncoder(w).Encode(page)
 }

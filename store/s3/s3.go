@@ -41,9 +41,12 @@ func (o Options) Format(f fmt.State, _ rune) {
 }
 
 // A Store is the packs under one prefix of a bucket. It implements
-// [store.Store], [store.Prober], [store.Indexer] and [store.Labeler]. Its Close
-// method flushes it and releases its files and connections.
-type Store struct{ *engine }
+// [store.Store], [store.Prober], [store.Indexer], [store.Labeler] and
+// [store.Notebook]. Its Close method flushes it and releases its files and connections.
+type Store struct {
+	*engine
+	client *client
+}
 
 type engine = packstore.Store
 
@@ -52,6 +55,7 @@ var _ interface {
 	store.Prober
 	store.Indexer
 	store.Labeler
+	store.Notebook
 } = (*Store)(nil)
 
 // Open returns the store at url, which is "s3://bucket" or "s3://bucket/prefix".
@@ -62,7 +66,7 @@ func Open(ctx context.Context, url string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{packstore.New(b)}, nil
+	return &Store{packstore.New(b), b.client}, nil
 }
 
 // parseURL returns a prefix that is empty or ends with a slash. As in other S3
