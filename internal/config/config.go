@@ -2,19 +2,16 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/textfile"
 )
 
 const (
@@ -68,12 +65,12 @@ func parse(data []byte) (Config, error) {
 	if len(data) > maxSize {
 		return Config{}, fmt.Errorf("a config file has at most %d bytes", maxSize)
 	}
-	text, err := toUTF8(data)
+	text, err := textfile.Decode(data)
 	if err != nil {
 		return Config{}, err
 	}
 	c := Config{Version: version}
-	err = toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&c)
+	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c)
 	switch {
 	case c.Version != version:
 		return Config{}, fmt.Errorf("it has version %d, and this Propolis reads version %d", c.Version, version)
@@ -89,24 +86,8 @@ func parse(data []byte) (Config, error) {
 	return c, nil
 }
 
-// toUTF8 undoes what editors do: byte-order marks, UTF-16, other line endings.
-func toUTF8(data []byte) ([]byte, error) {
-	unmarked := transform.Transformer(transform.Nop)
-	switch { // a file starts with ASCII, so a zero byte gives UTF-16 away
-	case len(data) >= 2 && data[0] == 0:
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	case len(data) >= 2 && data[1] == 0:
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked), data)
-	if err != nil || !utf8.Valid(text) {
-		return nil, errors.New("it is neither UTF-8 nor UTF-16: save it as UTF-8")
-	}
-	return []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text))), nil
-}
-
 // explain puts a decoder's error in the user's terms.
-func explain(err error, text []byte) error {
+func explain(err error, text string) error {
 	if strict, ok := errors.AsType[*toml.StrictMissingError](err); ok && len(strict.Errors) > 0 {
 		line, _ := strict.Errors[0].Position()
 		return fmt.Errorf("line %d: unknown key %q; the keys are %s", line, strings.Join(strict.Errors[0].Key(), "."), keys)
@@ -120,7 +101,7 @@ func explain(err error, text []byte) error {
 	if strings.HasPrefix(reason, "cannot decode") || strings.HasPrefix(reason, "cannot store") {
 		reason = `the value is of the wrong kind; write for example stores = ["/mnt/a"], encrypt = true or survive = 1`
 	}
-	if lines := bytes.Split(text, []byte("\n")); line >= 1 && line <= len(lines) && bytes.Contains(lines[line-1], []byte(`\`)) {
+	if lines := strings.Split(text, "\n"); line >= 1 && line <= len(lines) && strings.Contains(lines[line-1], `\`) {
 		reason += backslashHint
 	}
 	return fmt.Errorf("line %d: %s", line, reason)
