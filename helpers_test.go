@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"strconv"
 	"testing"
 
 	"github.com/propolis-store/propolis"
@@ -15,6 +16,7 @@ import (
 	"github.com/propolis-store/propolis/internal/format/erasure"
 	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/testkit/long"
 	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/store"
 )
@@ -25,8 +27,10 @@ var levels = []propolis.Level{propolis.None, propolis.Medium, propolis.Strong, p
 
 func TestMain(m *testing.M) {
 	// The same cases on every run, unless the command line gives another seed.
-	if err := flag.Set("rapid.seed", "1"); err != nil {
-		panic(err)
+	for name, value := range map[string]int{"rapid.seed": 1, "rapid.checks": long.Rounds(30, 100)} {
+		if err := flag.Set(name, strconv.Itoa(value)); err != nil {
+			panic(err)
+		}
 	}
 	os.Exit(m.Run())
 }

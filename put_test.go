@@ -39,7 +39,7 @@ func (d *dribble) Read(p []byte) (int, error) {
 	return d.Reader.Read(p[:min(len(p), d.sizes[d.turn%len(d.sizes)])])
 }
 
-func TestReferenceDependsOnContentAndLevelAlone(t *testing.T) {
+func TestLongReferenceDependsOnContentAndLevelAlone(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		data := content(sizes(1<<20).Draw(t, "size"))
 		level := propolis.WithLevel(rapid.SampledFrom(levels).Draw(t, "level"))

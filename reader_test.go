@@ -43,7 +43,7 @@ func (f *file) damageRecoverably(tb testing.TB, random *rand.Rand, level propoli
 	}
 }
 
-func TestAnyRecoverableDamageReadsBack(t *testing.T) {
+func TestLongAnyRecoverableDamageReadsBack(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		f, level := drawFile(rt, 1700<<10)
 		f.damageRecoverably(t, rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "seed"), 0)), level)

@@ -35,7 +35,7 @@ func harmedFile(t *testing.T, r *rapid.T) (f *file, whole map[chunk.Address]stri
 	return f, whole, opts
 }
 
-func TestRepairRestoresExactlyWhatPutWrote(t *testing.T) {
+func TestLongRepairRestoresExactlyWhatPutWrote(t *testing.T) {
 	t.Parallel()
 	rapid.Check(t, func(r *rapid.T) {
 		f, whole, opts := harmedFile(t, r)
@@ -58,7 +58,7 @@ func TestRepairRestoresExactlyWhatPutWrote(t *testing.T) {
 	})
 }
 
-func TestCopyWritesWhatPutWrote(t *testing.T) {
+func TestLongCopyWritesWhatPutWrote(t *testing.T) {
 	t.Parallel()
 	rapid.Check(t, func(r *rapid.T) {
 		f, whole, opts := harmedFile(t, r)

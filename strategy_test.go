@@ -14,6 +14,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/testkit/long"
 	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/store"
 )
@@ -172,13 +173,13 @@ func TestReplicaOrder(t *testing.T) {
 	})
 }
 
-func TestReadSucceedsInAnyOrderOfAnswers(t *testing.T) {
+func TestLongReadSucceedsInAnyOrderOfAnswers(t *testing.T) {
 	type variant struct {
 		level propolis.Level
 		size  int
 	}
 	variants := []variant{{propolis.Medium, leaf + 1}, {propolis.Strong, 7 * leaf}, {propolis.Insane, 4 * leaf}, {propolis.Medium, 61 * leaf}}
-	for seed := range uint64(1000) {
+	for seed := range uint64(long.Rounds(150, 1000)) {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			v := variants[random.IntN(16)/5] // the last, two groups high, is the rarest

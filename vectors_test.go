@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -16,6 +17,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/format/keccak/keccaktest"
+	"github.com/propolis-store/propolis/internal/testkit/long"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/store"
 )
@@ -44,7 +46,30 @@ func (s *addressSet) digest() string {
 	return hex.EncodeToString(sum.Sum(nil))
 }
 
+// The vectors up to smallVector bytes have groups of every level, which is all
+// that a kernel sees of a file. Those up to mediumVector add trees that are three
+// groups high, and the rest have such trees at every level.
+const smallVector, mediumVector = 1 << 20, 7 << 20
+
 func TestVectors(t *testing.T) {
+	checkVectors(t, 0, smallVector)
+	keccaktest.Report(t)
+}
+
+func TestVectorsOfTallTrees(t *testing.T) {
+	if testing.Short() {
+		t.Skip("hashes over 100 MB")
+	}
+	checkVectors(t, smallVector+1, mediumVector)
+}
+
+func TestLongVectors(t *testing.T) {
+	long.Only(t)
+	checkVectors(t, mediumVector+1, math.MaxInt)
+}
+
+// checkVectors compares the files of least to most bytes with what Bee made of them.
+func checkVectors(t *testing.T, least, most int) {
 	text, err := os.ReadFile("testdata/files.tsv")
 	if err != nil {
 		t.Fatal(err)
@@ -57,7 +82,7 @@ func TestVectors(t *testing.T) {
 		if _, err := fmt.Sscan(line, &seed, &size, &level, &wantRef, &wantChunks, &wantDigest); err != nil {
 			t.Fatal(err)
 		}
-		if testing.Short() && size > 1<<20 {
+		if size < least || size > most {
 			continue
 		}
 		if len(streams[seed]) < size {
@@ -74,7 +99,6 @@ func TestVectors(t *testing.T) {
 	if ran == 0 {
 		t.Fatal("no vectors")
 	}
-	keccaktest.Report(t)
 }
 
 func TestEveryKernel(t *testing.T) {

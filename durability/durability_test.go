@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/durability"
+	"github.com/propolis-store/propolis/internal/testkit/long"
 )
 
 // must unwraps a result that the test's arguments make certain.
@@ -34,9 +35,9 @@ func exactTail(k, n int, perMille int64) *big.Rat {
 	return new(big.Rat).SetFrac(sum, pow(1000, n))
 }
 
-func TestAgreesWithExactRationals(t *testing.T) {
+func TestLongAgreesWithExactRationals(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for range 200 {
+	for range long.Rounds(20, 200) {
 		n, perMille := 1+rng.IntN(150), 1+rng.Int64N(600)
 		k, loss := rng.IntN(n), float64(perMille)/1000
 		exactAlpha := new(big.Rat).SetFrac(big.NewInt(1+rng.Int64N(9)),

@@ -18,6 +18,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/testkit/long"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/store"
@@ -129,7 +130,7 @@ func TestCreatedMeansWholeAndDurable(t *testing.T) {
 	}
 }
 
-func TestSmallAndAbortedUploadsLeaveAFlatHeap(t *testing.T) {
+func TestLongSmallAndAbortedUploadsLeaveAFlatHeap(t *testing.T) {
 	g, _ := New(store.Discard, Options{Level: new(propolis.None)})
 	heapAfter := func(uploads int) int64 {
 		for i := range uploads {
@@ -147,7 +148,8 @@ func TestSmallAndAbortedUploadsLeaveAFlatHeap(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return int64(stats.HeapAlloc)
 	}
-	if before, after := heapAfter(100), heapAfter(10_000); after-before > 10_000*32 {
+	// A short run finds only larger leaks, as the allowance for noise is the same.
+	if before, after := heapAfter(100), heapAfter(long.Rounds(1000, 10_000)); after-before > 10_000*32 {
 		t.Errorf("the heap grew from %d to %d bytes", before, after)
 	}
 }

@@ -16,6 +16,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/propolis-store/propolis/internal/testkit/long"
 )
 
 // scar overwrites a few bytes of one file of a store, chosen at random.
@@ -49,12 +51,9 @@ func (u *user) scar(random *rand.Rand, store string) {
 	}
 }
 
-func TestKilledAtRandomItLosesNothingThatItReported(t *testing.T) {
+func TestLongKilledAtRandomItLosesNothingThatItReported(t *testing.T) {
 	t.Parallel()
-	kills := 200
-	if testing.Short() {
-		kills = 10
-	}
+	kills := long.Rounds(15, 200)
 	u, random := newUser(t), rand.New(rand.NewPCG(1, 2))
 	u.env = append(u.env, "PROPOLIS_STORE=a,b,c")
 	const size = 600_000
@@ -117,15 +116,12 @@ func TestAFullDiskGivesNoReferenceAndHarmsNothing(t *testing.T) {
 	}
 }
 
-func TestWritersReadersAndRepairShareAStore(t *testing.T) {
+func TestLongWritersReadersAndRepairShareAStore(t *testing.T) {
 	t.Parallel()
 	u, old := newUser(t), content(0, 2<<20)
 	u.env = append(u.env, "PROPOLIS_STORE=store")
 	ref := u.run(old, "put", "--level", "insane", "-")
-	rounds := 8
-	if testing.Short() {
-		rounds = 2
-	}
+	rounds := long.Rounds(2, 8)
 
 	var all sync.WaitGroup
 	for writer := range 3 {
