@@ -1,12 +1,14 @@
 package propolis
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"runtime"
 	"time"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/crypt"
 	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/internal/format/tree"
 )
@@ -27,6 +29,8 @@ type options struct {
 	level     Level
 	levelSet  bool
 	encrypted bool
+	deriver   *crypt.Deriver // nil for random keys
+	badSecret error
 	replicas  int
 	survive   *int
 	workers   int
@@ -74,6 +78,8 @@ func (o *options) problem() string {
 		return fmt.Sprintf("there is no strategy %d", o.strategy)
 	case o.replicas < 0 || o.replicas > MaxReplicas:
 		return fmt.Sprintf("a root can have 0 to %d replicas, not %d", MaxReplicas, o.replicas)
+	case o.badSecret != nil:
+		return o.badSecret.Error()
 	case o.workers < 1:
 		return "there must be at least one worker"
 	case o.inFlight < 1:
@@ -95,9 +101,26 @@ func WithLevel(level Level) Option {
 	return func(o *options) { o.level, o.levelSet = level, true }
 }
 
-// WithEncryption makes [Put] encrypt every chunk under a fresh random key. The
-// reference is then twice as long and different every time.
+// WithEncryption makes [Put] encrypt every chunk. The reference is then twice as
+// long. Unless there is a [WithSecret], each chunk gets a fresh random key, and
+// the reference is different every time.
 func WithEncryption(on bool) Option { return func(o *options) { o.encrypted = on } }
+
+// WithSecret makes [Put] encrypt repeatably: it derives each chunk's key from
+// the secret, the chunk's offset in the file and its content. The same file then
+// gives the same reference, a second put stores only the chunks that changed, and
+// [Repair] can make any chunk again from [WithOriginal]. The reference alone
+// reads the file, as always.
+//
+// The secret must be random. A store can see which chunks two files share, and
+// whoever has the secret can test guesses at a chunk's content.
+func WithSecret(secret [32]byte) Option {
+	deriver, err := crypt.NewDeriver(secret)
+	if secret == [32]byte{} {
+		err = errors.New("the secret is all zeros, and must be random")
+	}
+	return func(o *options) { o.encrypted, o.deriver, o.badSecret = true, deriver, err }
+}
 
 // WithReplicas gives the root n replicas if that is more than its level does.
 // [Put], [Check], [Repair] and [Copy] heed it; a reader needs no telling.
@@ -152,9 +175,10 @@ func WithDryRun(on bool) Option { return func(o *options) { o.dryRun = on } }
 
 // WithOriginal gives [Repair] the file's content, to mend what parities cannot.
 //
-// An encrypted chunk can be made again only if its key survives in its parent
-// and it has no random padding. So of an encrypted file, the original restores
-// neither the root, nor parents, nor a last leaf that is not full.
+// It restores any chunk of a plain file, and of an encrypted one if Repair is
+// given the [WithSecret] that the file was put with. Otherwise an encrypted chunk
+// can be made again only if its key survives in its parent and it has no padding,
+// which rules out the root, the parents and a last leaf that is not full.
 func WithOriginal(content io.ReaderAt, size int64) Option {
 	return func(o *options) { o.original = io.NewSectionReader(content, 0, size) }
 }

@@ -14,11 +14,12 @@ import (
 
 // Put stores everything that r yields and returns its reference, once all of
 // its chunks are durable. Memory does not grow with the length of r. Without
-// encryption, the reference depends on the content and the level alone; to
-// compute it without storing anything, put to [store.Discard].
+// encryption, the reference depends on the content and the level alone, and
+// with [WithSecret] on the secret too. To compute it without storing anything,
+// put to [store.Discard].
 //
 // After an error, some chunks may have been stored. They harm nothing, and
-// putting the file again reuses them.
+// putting the file again reuses them unless their keys were random.
 func Put(ctx context.Context, st store.Store, r io.Reader, opts ...Option) (Reference, error) {
 	o, err := newOptions(opts)
 	if err != nil {
@@ -29,7 +30,7 @@ func Put(ctx context.Context, st store.Store, r io.Reader, opts ...Option) (Refe
 		return Reference{}, err
 	}
 	encoder := write.Encoder{
-		Scheme:  tree.Scheme{Level: o.levelFor(goal, -1), Encrypted: o.encrypted},
+		Coding:  write.Coding{Scheme: tree.Scheme{Level: o.levelFor(goal, -1), Encrypted: o.encrypted}, Deriver: o.deriver},
 		Workers: o.workers,
 		Output:  write.NewOutput(members, goal.Survive),
 	}

@@ -1,17 +1,11 @@
 package propolis
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 
-	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/internal/walk/audit"
 	"github.com/propolis-store/propolis/internal/walk/place"
-	"github.com/propolis-store/propolis/internal/walk/read"
-	"github.com/propolis-store/propolis/internal/walk/write"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -70,58 +64,4 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 		}
 		return after, err
 	}
-}
-
-// matchOriginal makes sure that the original is the content of the file at ref.
-func (o *options) matchOriginal(ctx context.Context, st store.Store, ref Reference) (*audit.Original, error) {
-	original := &audit.Original{Content: o.original}
-	r, err := Open(ctx, st, ref, WithTimeout(o.timeout))
-	levels := []tree.Level{tree.Level(o.level), 1, 2, 3, 4, 0}
-	switch {
-	case err == nil:
-		defer r.Close()
-		if r.Size() != o.original.Size() {
-			return nil, ErrNotOriginal
-		}
-		if ref.encrypted {
-			return original, r.compare(o.original)
-		}
-		levels = []tree.Level{r.file.Root.Level}
-	case !errors.Is(err, ErrNotFound):
-		return nil, err
-	case ref.encrypted:
-		return nil, fmt.Errorf("%w, and the original cannot restore the root of an encrypted file: put it again", err)
-	}
-	for i, level := range levels {
-		if i > 0 && level == levels[0] {
-			continue
-		}
-		root, err := write.Hash(ctx, io.NewSectionReader(o.original, 0, o.original.Size()), level, o.workers)
-		if err != nil {
-			return nil, err
-		}
-		if root.Address == ref.address {
-			original.Root = root.Data
-			return original, nil
-		}
-	}
-	return nil, ErrNotOriginal
-}
-
-// compare checks what survives of the file against content of the same size.
-func (r *Reader) compare(content io.ReaderAt) error {
-	buffer := make([]byte, r.file.GroupSize())
-	return r.file.Scan(r.ctx, 0, r.Size(), func(p *read.Piece) error {
-		expected := read.Piece{Offset: p.Offset, Data: buffer[:len(p.Data)]}
-		if n, err := content.ReadAt(expected.Data, p.Offset); n < len(expected.Data) {
-			return fmt.Errorf("read the original: %w", err)
-		}
-		for _, h := range p.Holes {
-			clear(expected.Within(h.Offset, h.Length))
-		}
-		if !bytes.Equal(p.Data, expected.Data) {
-			return ErrNotOriginal
-		}
-		return nil
-	})
 }

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -174,13 +174,15 @@ func (w *Writer) Commit() (propolis.Reference, error) {
 
 // save stores a node whose children are stored.
 func (w *Writer) save(b *branch, opts []propolis.Option) error {
-	var key [keySize]byte
-	if w.last.Encrypted() {
-		rand.Read(key[:])
-	}
-	data, err := b.node(len(w.last.Bytes())).encode(key)
+	data, err := b.node(len(w.last.Bytes())).encode([keySize]byte{})
 	if err != nil {
 		return err
+	}
+	if w.last.Encrypted() {
+		// A node holds its children's keys, so its hash is as secret as they are,
+		// and repeats exactly when they do.
+		*(*[keySize]byte)(data) = sha256.Sum256(data)
+		obfuscate(data)
 	}
 	b.child, err = propolis.Put(w.ctx, w.store, bytes.NewReader(data), opts...)
 	return err

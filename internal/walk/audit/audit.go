@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/crypt"
 	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/store"
@@ -51,6 +52,8 @@ type Original struct {
 	Content *io.SectionReader
 	// Root is the root's chunk, if it could be made again.
 	Root []byte
+	// Deriver gave the file its keys, if it is encrypted and they are not random.
+	Deriver *crypt.Deriver
 }
 
 // A walk is one run of an Audit.

@@ -104,12 +104,11 @@ func (g *Group) rebuild() error {
 func (w *walk) supply(ctx context.Context, g *Group) error {
 	for i := range g.Refs.Data {
 		item, node := g.item(i), g.Refs.Node(i)
-		if item.shard != nil || (node.Encrypted && node.Size != chunk.PayloadSize) {
+		if item.shard != nil {
 			continue
 		}
 		start, _ := g.Refs.Child(i)
-		content := io.NewSectionReader(w.Original.Content, g.Offset+start, node.Size)
-		data, err := remake(ctx, node, content, w.Workers)
+		data, err := w.Original.remake(ctx, node, g.Offset+start, w.Workers)
 		if err != nil {
 			return fmt.Errorf("read the original: %w", err)
 		}
@@ -118,11 +117,16 @@ func (w *walk) supply(ctx context.Context, g *Group) error {
 	return nil
 }
 
-// remake returns the chunk of a node, which if encrypted must be a full leaf.
-func remake(ctx context.Context, node tree.Node, content io.Reader, workers int) ([]byte, error) {
-	if !node.Encrypted {
-		top, err := write.Hash(ctx, content, node.Level, workers)
+// remake returns the chunk of the node at offset, or nil if that had random
+// padding.
+func (o *Original) remake(ctx context.Context, node tree.Node, offset int64, workers int) ([]byte, error) {
+	content := io.NewSectionReader(o.Content, offset, node.Size)
+	if coding := (write.Coding{Scheme: node.Scheme, Deriver: o.Deriver}); coding.Repeats() {
+		top, err := write.Hash(ctx, content, offset, coding, workers)
 		return top.Data, err
+	}
+	if node.Size != chunk.PayloadSize {
+		return nil, nil
 	}
 	data := make([]byte, chunk.MaxSize)
 	payload := data[chunk.SpanSize:]

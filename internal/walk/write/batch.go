@@ -2,7 +2,6 @@ package write
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -18,6 +17,7 @@ import (
 // A draft is a node that is not yet encrypted or hashed. That waits until its
 // group is complete, so that a group is always hashed in lanes and stored whole.
 type draft struct {
+	offset  int64 // of the first of the file's bytes under the node
 	size    int64 // bytes of the file under the node
 	payload []byte
 }
@@ -43,15 +43,16 @@ func newPayload() []byte { return payloads.Get().(*[chunk.PayloadSize]byte)[:0] 
 // free gives back the payload of a draft that began with newPayload.
 func (d draft) free() { payloads.Put((*[chunk.PayloadSize]byte)(d.payload[:chunk.PayloadSize])) }
 
-// readLeaves reads up to count leaves, fewer only at the end of r. The drafts
-// lie in the batch's own shards, packed, so that one Read can bring them all.
-func (b *batch) readLeaves(r io.Reader, count int) (leaves []draft, eof bool, err error) {
+// readLeaves reads up to count leaves, fewer only at the end of r, which is at
+// offset in its file. The drafts lie in the batch's own shards, packed, so that
+// one Read can bring them all.
+func (b *batch) readLeaves(r io.Reader, offset int64, count int) (leaves []draft, eof bool, err error) {
 	buffer := unsafe.Slice(&b.shards[0][0], unsafe.Sizeof(b.shards))[:count*chunk.PayloadSize]
 	n, eof, err := fill(r, buffer)
 	leaves = b.drafts[:0]
 	for start := 0; start < n; start += chunk.PayloadSize {
 		payload := buffer[start:min(start+chunk.PayloadSize, n)]
-		leaves = append(leaves, draft{int64(len(payload)), payload})
+		leaves = append(leaves, draft{offset + int64(start), int64(len(payload)), payload})
 	}
 	return leaves, eof, err
 }
@@ -80,13 +81,11 @@ func fill(r io.Reader, buffer []byte) (n int, eof bool, err error) {
 }
 
 // seal turns the drafts into the first chunks of the batch, not yet addressed.
-func (b *batch) seal(scheme tree.Scheme, drafts []draft) {
+func (b *batch) seal(c Coding, drafts []draft) {
 	keys, masks := b.keys[:len(drafts)], b.masks[:len(drafts)]
 	clear(masks)
-	if scheme.Encrypted {
-		for i := range keys {
-			rand.Read(keys[i][:])
-		}
+	if c.Encrypted {
+		c.chooseKeys(keys, drafts)
 		crypt.SpanMasks(masks, keys)
 	}
 	// Backwards, because packed leaves move up to make room for their spans.
@@ -94,20 +93,20 @@ func (b *batch) seal(scheme tree.Scheme, drafts []draft) {
 		shard, d := &b.shards[i], drafts[i]
 		payload := shard.Payload()
 		n := copy(payload, d.payload)
-		if scheme.Encrypted {
+		if c.Encrypted {
 			crypt.XORPayload(payload[:n], payload[:n], &keys[i], 0)
-			rand.Read(payload[n:])
+			c.pad(payload[n:], &keys[i])
 		} else {
 			clear(payload[n:])
 		}
-		binary.LittleEndian.PutUint64(shard[:], scheme.Span(d.size)^masks[i])
-		b.chunks[i].Data = shard[:scheme.StoredSize(d.size)]
+		binary.LittleEndian.PutUint64(shard[:], c.Span(d.size)^masks[i])
+		b.chunks[i].Data = shard[:c.StoredSize(d.size)]
 	}
 }
 
 // encode stores the group whose data shards are the drafts, and returns the
 // draft of its parent.
-func (b *batch) encode(ctx context.Context, scheme tree.Scheme, drafts []draft, out *Output) (draft, error) {
+func (b *batch) encode(ctx context.Context, c Coding, drafts []draft, out *Output) (draft, error) {
 	var size int64
 	for _, d := range drafts {
 		size += d.size
@@ -115,8 +114,8 @@ func (b *batch) encode(ctx context.Context, scheme tree.Scheme, drafts []draft, 
 	if size > tree.MaxSize {
 		return draft{}, errors.New("the input is longer than the format's limit of 64 PiB")
 	}
-	b.seal(scheme, drafts)
-	g := tree.Group{Shape: scheme.Shape(size), Scheme: scheme}
+	b.seal(c, drafts)
+	g := tree.Group{Shape: c.Shape(size), Scheme: c.Scheme}
 	if err := erasure.Encode(b.shards[:g.Shards()], g.Data); err != nil {
 		return draft{}, err
 	}
@@ -131,9 +130,9 @@ func (b *batch) encode(ctx context.Context, scheme tree.Scheme, drafts []draft, 
 	for i := range chunks {
 		g.Addresses[i] = chunks[i].Address
 	}
-	if scheme.Encrypted {
+	if c.Encrypted {
 		g.Keys = b.keys[:g.Data]
 	}
-	parent := draft{size, g.AppendPayload(newPayload())}
+	parent := draft{drafts[0].offset, size, g.AppendPayload(newPayload())}
 	return parent, out.PutGroup(ctx, &g, chunks)
 }

@@ -14,7 +14,9 @@ import (
 
 // An Encoder writes trees.
 type Encoder struct {
-	Scheme tree.Scheme
+	Coding Coding
+	// Offset is where the input starts in its file, if it is only a subtree.
+	Offset int64
 	// Workers is the number of groups that are coded and stored at once.
 	Workers int
 	Output  *Output
@@ -36,8 +38,8 @@ func (e Encoder) Encode(ctx context.Context, r io.Reader) (tree.Node, chunk.Chun
 
 	b := batches.Get().(*batch)
 	defer batches.Put(b)
-	b.seal(e.Scheme, []draft{top})
-	root := tree.Node{Scheme: e.Scheme, Size: top.size}
+	b.seal(e.Coding, []draft{top})
+	root := tree.Node{Scheme: e.Coding.Scheme, Size: top.size}
 	if root.Encrypted {
 		root.Key = b.keys[0]
 	}
@@ -56,24 +58,25 @@ type builder struct {
 }
 
 func (t *builder) build(r io.Reader) (draft, error) {
-	for eof := false; !eof; {
+	for offset, eof := t.Offset, false; !eof; {
 		if err := t.collect(t.Workers - 1); err != nil {
 			return draft{}, err
 		}
 		b := batches.Get().(*batch)
 		var leaves []draft
 		var err error
-		if leaves, eof, err = b.readLeaves(r, t.Scheme.FullGroup()); err != nil {
+		if leaves, eof, err = b.readLeaves(r, offset, t.Coding.FullGroup()); err != nil {
 			return draft{}, fmt.Errorf("read input: %w", err)
 		}
 		if len(leaves) > 1 {
+			offset += int64(len(leaves)) * chunk.PayloadSize
 			t.start(b, leaves)
 			continue
 		}
 		// A lone last leaf dangles: it joins the first group above it.
 		var last []draft
 		if len(leaves) == 1 {
-			last = []draft{{leaves[0].size, append(newPayload(), leaves[0].payload...)}}
+			last = []draft{{offset, leaves[0].size, append(newPayload(), leaves[0].payload...)}}
 		}
 		batches.Put(b)
 		return t.finish(last)
@@ -86,7 +89,7 @@ func (t *builder) start(b *batch, leaves []draft) {
 	result := make(chan draft, 1)
 	t.running = append(t.running, result)
 	go func() {
-		parent, err := b.encode(t.ctx, t.Scheme, leaves, t.Output)
+		parent, err := b.encode(t.ctx, t.Coding, leaves, t.Output)
 		batches.Put(b)
 		if err != nil {
 			t.cancel(err)
@@ -116,7 +119,7 @@ func (t *builder) add(height int, node draft) error {
 		t.open = append(t.open, nil)
 	}
 	t.open[height] = append(t.open[height], node)
-	if len(t.open[height]) < t.Scheme.FullGroup() {
+	if len(t.open[height]) < t.Coding.FullGroup() {
 		return nil
 	}
 	parent, err := t.encode(t.open[height])
@@ -152,16 +155,17 @@ func (t *builder) finish(carry []draft) (draft, error) {
 func (t *builder) encode(nodes []draft) (draft, error) {
 	b := batches.Get().(*batch)
 	defer batches.Put(b)
-	parent, err := b.encode(t.ctx, t.Scheme, nodes, t.Output)
+	parent, err := b.encode(t.ctx, t.Coding, nodes, t.Output)
 	for _, node := range nodes {
 		node.free()
 	}
 	return parent, err
 }
 
-// Hash returns the root of the unencrypted tree of r, and stores nothing.
-func Hash(ctx context.Context, r io.Reader, level tree.Level, workers int) (chunk.Chunk, error) {
+// Hash returns the top chunk of the tree of r, which starts at offset in its
+// file. It stores nothing.
+func Hash(ctx context.Context, r io.Reader, offset int64, coding Coding, workers int) (chunk.Chunk, error) {
 	nowhere := NewOutput([]store.Member{{Store: store.Discard}}, 0)
-	_, root, err := Encoder{tree.Scheme{Level: level}, workers, nowhere}.Encode(ctx, r)
+	_, root, err := Encoder{Coding: coding, Offset: offset, Workers: workers, Output: nowhere}.Encode(ctx, r)
 	return root, err
 }
