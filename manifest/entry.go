@@ -30,6 +30,9 @@ type Header struct {
 	// Filename is the name offered to a browser. When writing, it defaults to the
 	// last element of Path.
 	Filename string
+	// Attributes are nil, except in an archive. Those that were read may be shared,
+	// and must not be changed.
+	Attributes *Attributes
 }
 
 // An Entry is a file in a manifest.
@@ -46,7 +49,7 @@ type Site struct {
 	ErrorDocument string
 }
 
-// sitePath is the path whose metadata is the Site.
+// sitePath is the path whose metadata is the Site, and the attributes of the top.
 const sitePath = "/"
 
 // The keys of a fork's metadata.
@@ -55,5 +58,6 @@ const (
 	keyFilename      = "Filename"
 	keyIndexDocument = "website-index-document"
 	keyErrorDocument = "website-error-document"
+	keyAttributes    = "propolis-attributes"
 	keyFeedOwner     = "swarm-feed-owner"
 )

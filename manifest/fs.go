@@ -141,14 +141,23 @@ type info struct {
 
 func folderInfo(path string) info { return info{entry: Entry{Header: Header{Path: path}}} }
 
-func (i info) Name() string     { return path.Base(i.entry.Path) }
-func (i info) Size() int64      { return i.size }
-func (i info) IsDir() bool      { return i.entry.Reference.IsZero() }
-func (info) ModTime() time.Time { return time.Time{} }
+func (i info) Name() string { return path.Base(i.entry.Path) }
+func (i info) Size() int64  { return i.size }
+func (i info) IsDir() bool  { return i.entry.Reference.IsZero() }
+
+func (i info) ModTime() time.Time {
+	if a := i.entry.Attributes; a != nil {
+		return a.ModTime
+	}
+	return time.Time{}
+}
 
 func (i info) Mode() fs.FileMode {
 	if i.IsDir() {
 		return fs.ModeDir | 0o555
+	}
+	if a := i.entry.Attributes; a != nil {
+		return a.Mode
 	}
 	return 0o444
 }

@@ -16,6 +16,9 @@ import (
 type Listing struct {
 	// Files are in bytewise order of their paths.
 	Files []Entry
+	// Others are the folders and symbolic links of an archive, in the same order. The
+	// path of a folder ends with a slash.
+	Others []Header
 	// Nodes are the stored nodes, in the same order. One that serves several paths
 	// is there for each.
 	Nodes []Node
@@ -190,6 +193,8 @@ func (l *lister) unfold(f *fork, path string) {
 	l.Nodes = append(l.Nodes, Node{path, n.ref, n.err})
 	if n.err == nil && f.kind&kindValue != 0 && !n.node.entry.IsZero() {
 		l.Files = append(l.Files, f.entry(path, n.node))
+	} else if f.kind&kindValue == 0 && f.attributes != nil && !f.attributes.Mode.IsRegular() {
+		l.Others = append(l.Others, Header{Path: path, Attributes: f.attributes})
 	}
 	for i := range n.forks() {
 		l.unfold(&n.node.forks[i], path)

@@ -17,8 +17,8 @@ import (
 // safe for concurrent use.
 //
 // As an [fs.FS] it shows the files whose paths are valid there, and a file hides
-// a folder of the same name. [Manifest.Lookup] and [Manifest.List] take paths as
-// they are.
+// a folder of the same name. Of an archive it shows the modes and times of files,
+// and no links. [Manifest.Lookup] and [Manifest.List] take paths as they are.
 type Manifest struct {
 	ctx   context.Context
 	store store.Getter
@@ -129,8 +129,16 @@ func (m *Manifest) Lookup(path string) (Entry, error) {
 }
 
 func (f *fork) entry(path string, child *node) Entry {
-	return Entry{Header{path, f.metadata[keyContentType], f.metadata[keyFilename]}, child.entry}
+	h := Header{Path: path, ContentType: f.metadata[keyContentType], Filename: f.metadata[keyFilename]}
+	if f.attributes != nil && f.attributes.Mode.IsRegular() {
+		h.Attributes = f.attributes
+	}
+	return Entry{h, child.entry}
 }
+
+// Top returns the attributes of what an archive was made of: a folder, or the one
+// file that it holds. It returns nil for any other manifest.
+func (m *Manifest) Top() *Attributes { return m.siteFork().attributes }
 
 // HasPrefix reports whether any path starts with prefix.
 func (m *Manifest) HasPrefix(prefix string) (bool, error) {
@@ -151,9 +159,11 @@ func (m *Manifest) Site() Site {
 // files. This package does not follow feeds.
 func (m *Manifest) IsFeed() bool { return m.siteMetadata()[keyFeedOwner] != "" }
 
-func (m *Manifest) siteMetadata() map[string]string {
+func (m *Manifest) siteMetadata() map[string]string { return m.siteFork().metadata }
+
+func (m *Manifest) siteFork() fork {
 	if f := m.root.fork(sitePath[0]); f != nil && f.prefix == sitePath {
-		return f.metadata
+		return *f
 	}
-	return nil
+	return fork{}
 }

@@ -51,6 +51,8 @@ type fork struct {
 	kind     kind
 	child    propolis.Reference
 	metadata map[string]string
+	// attributes are those of the metadata, in a fork that was read.
+	attributes *Attributes
 }
 
 // obfuscate applies the key at the start of data to the rest, which undoes it too.
@@ -197,7 +199,11 @@ func (in *input) fork(width int, metadata bool) (fork, error) {
 			return f, malformed("has metadata that is no map of strings")
 		}
 	}
-	return f, nil
+	var err error
+	if text, ok := f.metadata[keyAttributes]; ok {
+		f.attributes, err = parseAttributes(text)
+	}
+	return f, err
 }
 
 // fork returns the fork whose prefix starts with b, or nil.

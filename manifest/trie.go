@@ -22,13 +22,15 @@ type branch struct {
 	wide bool
 }
 
-func (b *branch) insert(path string, file *propolis.Reference, metadata map[string]string) {
+// insert gives path its file, which may be nil, and its metadata. It returns the
+// branch at which the path ends.
+func (b *branch) insert(path string, file *propolis.Reference, metadata map[string]string) *branch {
 	for {
 		b.wide = b.wide || file != nil
 		if path == "" {
 			b.file, b.metadata = file, metadata
 			b.kind |= kindValue | kindMetadata
-			return
+			return b
 		}
 		b = b.toward(path)
 		path = path[len(b.prefix):]

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +11,7 @@ import (
 	"path"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/propolis-store/propolis"
@@ -33,8 +33,11 @@ type Writer struct {
 	unflushed []propolis.Option
 
 	root  branch
-	files int
+	files int // with the folders and links of an archive
 	last  *propolis.Reference
+	top   *Attributes
+	site  Site
+	cache NodeCache
 
 	slots chan struct{} // one for each put in the background
 	puts  sync.WaitGroup
@@ -84,7 +87,7 @@ var heads = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 // Add reads r to its end and stores it under h.Path, in place of any earlier
 // file there.
 func (w *Writer) Add(h Header, r io.Reader) error {
-	if err := w.end(w.admit(h)); err != nil {
+	if err := w.end(w.admit(h, true)); err != nil {
 		return err
 	}
 	const small = 512 << 10
@@ -111,6 +114,27 @@ func (w *Writer) Add(h Header, r io.Reader) error {
 	return w.end(nil)
 }
 
+// AddEntry names a file that is stored already, with the Writer's options. Commit
+// flushes the store, so the file need not be durable yet.
+//
+// Without a reference it adds a folder or a symbolic link to an archive, as the
+// attributes say. The path of a folder ends with a slash.
+func (w *Writer) AddEntry(e Entry) error {
+	isFile := !e.Reference.IsZero()
+	if err := w.end(w.admit(e.Header, isFile)); err != nil {
+		return err
+	}
+	if isFile {
+		w.insert(e.Header, &e.Reference)
+		return nil
+	}
+	// Bee takes a fork with no value for a mere branch. So it still redirects to a
+	// folder and serves its index document, and finds no file at a link.
+	w.root.insert(e.Path, nil, map[string]string{keyAttributes: e.Attributes.encode()}).kind &^= kindValue
+	w.files++
+	return nil
+}
+
 // insert names a file whose reference will be at ref by the time of the commit.
 func (w *Writer) insert(h Header, ref *propolis.Reference) {
 	w.root.insert(h.Path, ref, h.metadata())
@@ -118,17 +142,27 @@ func (w *Writer) insert(h Header, ref *propolis.Reference) {
 }
 
 func (h Header) metadata() map[string]string {
-	return map[string]string{keyContentType: h.ContentType, keyFilename: cmp.Or(h.Filename, path.Base(h.Path))}
+	metadata := map[string]string{keyContentType: h.ContentType, keyFilename: cmp.Or(h.Filename, path.Base(h.Path))}
+	if h.Attributes != nil {
+		metadata[keyAttributes] = h.Attributes.encode()
+	}
+	return metadata
 }
 
-func (w *Writer) admit(h Header) error {
-	switch {
+func (w *Writer) admit(h Header, isFile bool) error {
+	switch a := h.Attributes; {
 	case h.Path == "" || h.Path == sitePath:
 		return fmt.Errorf("%q is no path for a file: %w", h.Path, fs.ErrInvalid)
+	case a == nil && !isFile:
+		return fmt.Errorf("%q has neither a reference nor attributes: %w", h.Path, fs.ErrInvalid)
+	case a != nil && (!a.valid() || a.Mode.IsRegular() != isFile || a.Mode.IsDir() != strings.HasSuffix(h.Path, "/")):
+		return fmt.Errorf("the attributes of %q do not fit it: %w", h.Path, fs.ErrInvalid)
 	case len(h.Path) > MaxPathSize:
 		return fmt.Errorf("%w: a path has %d bytes, of at most %d", ErrLimit, len(h.Path), MaxPathSize)
 	case w.files == MaxFiles:
 		return fmt.Errorf("%w: it has more than %d files", ErrLimit, MaxFiles)
+	case len(h.Path)+len(h.Filename)+len(h.ContentType) <= MaxPathSize:
+		return nil // it fits however it is escaped
 	}
 	_, err := encodeMetadata(h.metadata())
 	return err
@@ -137,55 +171,35 @@ func (w *Writer) admit(h Header) error {
 // SetSite records how to serve the manifest, unless site is zero. Bee does that
 // after the files of a directory, and before a lone file.
 func (w *Writer) SetSite(site Site) {
+	if site != (Site{}) {
+		w.site = site
+		w.insertTop()
+	}
+}
+
+// SetTop makes the manifest an archive, of a folder or a lone file with these
+// attributes. An archive may be committed without any file.
+func (w *Writer) SetTop(a Attributes) error {
+	if !a.valid() || a.Target != "" {
+		return w.end(fmt.Errorf("an archive is of a folder or a file: %w", fs.ErrInvalid))
+	}
+	w.top = &a
+	w.insertTop()
+	return w.end(nil)
+}
+
+func (w *Writer) insertTop() {
 	metadata := make(map[string]string)
-	if site.IndexDocument != "" {
-		metadata[keyIndexDocument] = site.IndexDocument
+	if w.site.IndexDocument != "" {
+		metadata[keyIndexDocument] = w.site.IndexDocument
 	}
-	if site.ErrorDocument != "" {
-		metadata[keyErrorDocument] = site.ErrorDocument
+	if w.site.ErrorDocument != "" {
+		metadata[keyErrorDocument] = w.site.ErrorDocument
 	}
-	if len(metadata) > 0 {
-		w.root.insert(sitePath, nil, metadata)
+	if w.top != nil {
+		metadata[keyAttributes] = w.top.encode()
 	}
-}
-
-// Commit stores the manifest and returns its reference, once it and all of its
-// files are durable. It closes the Writer.
-func (w *Writer) Commit() (propolis.Reference, error) {
-	defer w.Close()
-	if w.files == 0 {
-		return propolis.Reference{}, w.end(ErrEmpty)
-	}
-	for _, tier := range slices.Backward(w.root.tiers()[1:]) {
-		w.puts.Wait()
-		for _, b := range tier {
-			w.background(func() error { return w.save(b, w.unflushed) })
-		}
-	}
-	w.puts.Wait()
-	if err := w.end(nil); err != nil {
-		return propolis.Reference{}, err
-	}
-	if err := w.save(&w.root, w.opts); err != nil {
-		return propolis.Reference{}, w.end(err)
-	}
-	return w.root.child, nil
-}
-
-// save stores a node whose children are stored.
-func (w *Writer) save(b *branch, opts []propolis.Option) error {
-	data, err := b.node(len(w.last.Bytes())).encode([keySize]byte{})
-	if err != nil {
-		return err
-	}
-	if w.last.Encrypted() {
-		// A node holds its children's keys, so its hash is as secret as they are,
-		// and repeats exactly when they do.
-		*(*[keySize]byte)(data) = sha256.Sum256(data)
-		obfuscate(data)
-	}
-	b.child, err = propolis.Put(w.ctx, w.store, bytes.NewReader(data), opts...)
-	return err
+	w.root.insert(sitePath, nil, metadata)
 }
 
 // Wrap stores one file in a manifest of its own, as Bee's POST /bzz does: the file
@@ -195,7 +209,7 @@ func Wrap(ctx context.Context, st store.Store, h Header, r io.Reader, opts ...pr
 	w := NewWriter(ctx, st, opts...)
 	defer w.Close()
 	if h.Path != "" {
-		if err := w.admit(h); err != nil {
+		if err := w.admit(h, true); err != nil {
 			return propolis.Reference{}, err
 		}
 	}

@@ -1,0 +1,7 @@
+//go:build darwin || freebsd || netbsd
+
+package source
+
+import "syscall"
+
+func changeTime(st *syscall.Stat_t) (seconds, nanos int64) { return st.Ctimespec.Unix() }
