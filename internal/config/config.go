@@ -1,4 +1,4 @@
-// Package config reads the user's config file, and knows the user's directories.
+// Package config reads and writes the user's config file, and knows the user's directories.
 package config
 
 import (
@@ -15,11 +15,10 @@ import (
 )
 
 const (
-	version = 1
+	// version is the newest that is read, and the one that is written. Version 2
+	// added archive, exclude and cloud_roles, which are accepted under either.
+	version = 2
 	maxSize = 1 << 20
-	keys    = "version, stores, level, encrypt, replicas, survive, strategy and batch"
-
-	backslashHint = `; write a Windows path in single quotes, as 'D:\store'`
 )
 
 // A Config is the defaults that a file names. A nil field was left out.
@@ -32,6 +31,11 @@ type Config struct {
 	Survive  *int      `toml:"survive"`
 	Strategy *Strategy `toml:"strategy"`
 	Batch    string    `toml:"batch"`
+
+	Archive bool     `toml:"archive"`
+	Exclude []string `toml:"exclude"`
+	// CloudRoles lets S3 stores use the role of an instance or a container.
+	CloudRoles bool `toml:"cloud_roles"`
 }
 
 // Level and Strategy are structs so that the decoder parses a number as it does a
@@ -69,11 +73,11 @@ func parse(data []byte) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	c := Config{Version: version}
+	c := Config{Version: 1}
 	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c)
 	switch {
-	case c.Version != version:
-		return Config{}, fmt.Errorf("it has version %d, and this Propolis reads version %d", c.Version, version)
+	case c.Version < 1 || c.Version > version:
+		return Config{}, fmt.Errorf("it has version %d, and this Propolis reads versions 1 to %d", c.Version, version)
 	case err != nil:
 		return Config{}, explain(err, text)
 	case c.Replicas < 0 || c.Replicas > propolis.MaxReplicas:
@@ -84,25 +88,4 @@ func parse(data []byte) (Config, error) {
 		return Config{}, errors.New("a store's name has a control character" + backslashHint)
 	}
 	return c, nil
-}
-
-// explain puts a decoder's error in the user's terms.
-func explain(err error, text string) error {
-	if strict, ok := errors.AsType[*toml.StrictMissingError](err); ok && len(strict.Errors) > 0 {
-		line, _ := strict.Errors[0].Position()
-		return fmt.Errorf("line %d: unknown key %q; the keys are %s", line, strings.Join(strict.Errors[0].Key(), "."), keys)
-	}
-	decode, ok := errors.AsType[*toml.DecodeError](err)
-	if !ok {
-		return err
-	}
-	line, _ := decode.Position()
-	reason := strings.TrimPrefix(decode.Error(), "toml: ")
-	if strings.HasPrefix(reason, "cannot decode") || strings.HasPrefix(reason, "cannot store") {
-		reason = `the value is of the wrong kind; write for example stores = ["/mnt/a"], encrypt = true or survive = 1`
-	}
-	if lines := strings.Split(text, "\n"); line >= 1 && line <= len(lines) && strings.Contains(lines[line-1], `\`) {
-		reason += backslashHint
-	}
-	return fmt.Errorf("line %d: %s", line, reason)
 }
