@@ -42,6 +42,7 @@ func (e skipError) Error() string { return string(e) }
 var jobs = []job{
 	{"memory", "encode and read in memory, beside Bee", memoryJob},
 	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
+	{"keys", "encrypted encoding with derived keys, beside fresh ones", keysJob},
 	{"cores", "encoding against the bare permutation, on one core and on all", coresJob},
 	{"disk", "put, get and check through the pack store, beside hash and a copy", diskJob},
 	{"scale", "pace and peak memory of the commands at 1, 4 and 10 GiB", scaleJob},

@@ -8,6 +8,9 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf16"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/store"
 )
 
 func TestSealedDataOpensOnlyUnchangedAndWithItsKey(t *testing.T) {
@@ -32,6 +35,23 @@ func TestSealedDataOpensOnlyUnchangedAndWithItsKey(t *testing.T) {
 		changed[i] ^= 1
 		refuses(k, changed, context)
 		refuses(k, sealed[:i], context)
+	}
+}
+
+// The values are those of docs/format.md, which a separate program computed.
+func TestTheFormatsVector(t *testing.T) {
+	const text = "PROPOLIS-KEY-1-AAAQEAYE-AUDAOCAJ-BIFQYDIO-B4IBCEQT-CQKRMFYY-DENBWHA5-DYP7XLG7-T3M724V6\n"
+	var secret [secretSize]byte
+	for i := range secret {
+		secret[i] = byte(i)
+	}
+	k := fromSecret(secret)
+	if got := string(Export(k)); got != text || k.String() != "fbacdf9ed9fd72be" {
+		t.Errorf("the key %v is %s", k, got)
+	}
+	ref, err := propolis.Put(t.Context(), store.Discard, strings.NewReader("hello"), propolis.WithSecret(k.ContentSecret()))
+	if err != nil || ref.String() != "55a33233c3b8b2acc9dc736f8122dc9aa8e78a5f30b2fd517b8fbea680ba9fd7c0817eb8290bec52c48221f201e1d00fd27394ecc95e3dbb47aa2bad66f561ae" {
+		t.Errorf("got %v, %v", ref, err)
 	}
 }
 
