@@ -8,7 +8,6 @@ import (
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/decred/dcrd/dcrec/secp256k1/v4/ecdsa"
 
-	"github.com/propolis-store/propolis/chunk/internal/fastsign"
 	"github.com/propolis-store/propolis/internal/format/keccak"
 )
 
@@ -29,9 +28,6 @@ var ReplicaOwner = Owner{
 	0x9c, 0xd4, 0xf8, 0x5d, 0x69, 0x6b, 0x5a, 0x76, 0x17, 0xb5,
 }
 
-// replicaKey signs for every file stored, and has no secret to keep.
-var replicaKey = [32]byte{1}
-
 // Address returns the address of the owner's chunk with the given identifier.
 func (o Owner) Address(id [IDSize]byte) Address { return keccak.Sum(id[:], o[:]) }
 
@@ -47,9 +43,6 @@ type SingleOwner struct {
 func Sign(key [32]byte, id [IDSize]byte, wrapped Chunk) SingleOwner {
 	digest := signedDigest(id, wrapped.Address)
 	s := SingleOwner{ID: id, Wrapped: wrapped.Data}
-	if key == replicaKey && fastsign.Sign(&s.Signature, key, digest) {
-		return s
-	}
 	compact := ecdsa.SignCompact(secp256k1.PrivKeyFromBytes(key[:]), digest[:], false)
 	copy(s.Signature[:], compact[1:])
 	s.Signature[SignatureSize-1] = compact[0]

@@ -4,7 +4,6 @@
 package replica
 
 import (
-	"bytes"
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -21,9 +20,6 @@ const (
 	candidates = 255
 	batch      = keccak.MaxLanes // candidates hashed at once
 )
-
-// signingKey is public, so a signature proves nothing about a replica.
-var signingKey = [32]byte{1}
 
 // A Site is where one replica of a chunk belongs.
 type Site struct {
@@ -91,31 +87,4 @@ func appendCandidates(sites []Site, addr chunk.Address, lo, hi int) []Site {
 func identifier(addr chunk.Address, nonce byte) [chunk.IDSize]byte {
 	addr[0] = nonce
 	return addr
-}
-
-// Wrap returns the replica of c that belongs at the site.
-func (s Site) Wrap(c chunk.Chunk) chunk.Chunk {
-	var padded [chunk.MaxSize]byte
-	copy(padded[:], c.Data)
-	c.Data = padded[:]
-	return chunk.Chunk{Address: s.Address, Data: chunk.Sign(signingKey, identifier(c.Address, s.nonce), c).Bytes()}
-}
-
-// Unwrap returns the chunk inside a replica's bytes, or nil if they cannot hold
-// one. The caller must verify it against the address it wants.
-func Unwrap(data []byte) []byte {
-	s, err := chunk.ParseSingleOwner(data)
-	if err != nil {
-		return nil
-	}
-	return s.Wrapped
-}
-
-// Intact reports whether data, whose wrapped chunk c has been verified, is a
-// replica that Swarm would accept at the site.
-func (s Site) Intact(data []byte, c chunk.Chunk) bool {
-	// Signing again is several times cheaper than recovering the signer, and
-	// settles it for every replica that was signed the usual way.
-	const header = chunk.IDSize + chunk.SignatureSize
-	return bytes.HasPrefix(data, s.Wrap(c).Data[:header]) || chunk.Chunk{Address: s.Address, Data: data}.Valid()
 }

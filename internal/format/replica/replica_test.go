@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"bytes"
 	"encoding/hex"
 	"slices"
 	"testing"
@@ -68,6 +69,29 @@ func TestSitesAreTheFirstCandidatesAndNest(t *testing.T) {
 	}
 }
 
+func TestABatchIsWhatTheLibrarySignsAndEachIsJudgedAlone(t *testing.T) {
+	c := hello(t)
+	copies := AppendCopies(nil, c, Sites(c.Address, 6))
+	var stored [][]byte
+	var want []bool
+	for i, r := range AppendWrapped(nil, copies) {
+		if signed := chunk.Sign(signingKey, copies[i].identifier(), c).Bytes(); !bytes.HasPrefix(r.Data, signed) {
+			t.Fatalf("replica %d starts with %x, want %x", i, r.Data[:len(signed)], signed)
+		}
+		switch i % 4 {
+		case 1:
+			r.Data[i*headerSize/len(copies)] ^= 1
+		case 2:
+			r.Data[headerSize-1] += 4 // another spelling of the signature, which Swarm accepts
+		}
+		stored, want = append(stored, r.Data), append(want, i%4 != 1)
+	}
+	stored[3], want[3] = stored[0], false // sound, but for another site
+	if got := Intact(copies, stored); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func FuzzIntact(f *testing.F) {
 	c := hello(f)
 	site := Sites(c.Address, 1)[0]
@@ -80,7 +104,7 @@ func FuzzIntact(f *testing.F) {
 		if addr, err := chunk.Sum(Unwrap(data)); err != nil || addr != c.Address {
 			return
 		}
-		if valid := (chunk.Chunk{Address: site.Address, Data: data}).Valid(); site.Intact(data, c) != valid {
+		if valid := (chunk.Chunk{Address: site.Address, Data: data}).Valid(); Intact([]Copy{{c, site}}, [][]byte{data})[0] != valid {
 			t.Errorf("Intact disagrees with the signature, which says %t", valid)
 		}
 	})
@@ -90,8 +114,7 @@ func FuzzIntact(f *testing.F) {
 func BenchmarkRoot(b *testing.B) {
 	c := hello(b)
 	for b.Loop() {
-		for _, site := range Sites(c.Address, 1) {
-			c.Address = site.Wrap(c).Address // a new address, for new nonces
-		}
+		// A new address each time, for new nonces.
+		c.Address = AppendWrapped(nil, AppendCopies(nil, c, Sites(c.Address, 1)))[0].Address
 	}
 }

@@ -1,0 +1,109 @@
+package replica
+
+import (
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/fastsign"
+	"github.com/propolis-store/propolis/internal/format/keccak"
+)
+
+// signingKey is public, so a signature proves nothing about a replica.
+var signingKey = [32]byte{1}
+
+const headerSize = chunk.IDSize + chunk.SignatureSize
+
+// A Copy names one replica: the chunk that it holds, and its site.
+type Copy struct {
+	Of   chunk.Chunk
+	Site Site
+}
+
+func (c *Copy) identifier() [chunk.IDSize]byte { return identifier(c.Of.Address, c.Site.nonce) }
+
+// AppendCopies appends a Copy of c for each site.
+func AppendCopies(copies []Copy, c chunk.Chunk, sites []Site) []Copy {
+	for _, site := range sites {
+		copies = append(copies, Copy{c, site})
+	}
+	return copies
+}
+
+// AppendWrapped appends the replica that each Copy names. The more there are,
+// the less each one costs.
+func AppendWrapped(dst []chunk.Chunk, copies []Copy) []chunk.Chunk {
+	if len(copies) == 0 {
+		return dst
+	}
+	const size = chunk.MaxSingleOwnerSize // the wrapped chunk is padded with zeros
+	buffer := make([]byte, len(copies)*size)
+	for i, signature := range fastsign.Sign(signingKey, signedDigests(copies)) {
+		data, id := buffer[i*size:][:size:size], copies[i].identifier()
+		copy(data, id[:])
+		copy(data[chunk.IDSize:], signature[:])
+		copy(data[headerSize:], copies[i].Of.Data)
+		dst = append(dst, chunk.Chunk{Address: copies[i].Site.Address, Data: data})
+	}
+	return dst
+}
+
+// Wrap returns the replica of c that belongs at the site.
+func (s Site) Wrap(c chunk.Chunk) chunk.Chunk { return AppendWrapped(nil, []Copy{{c, s}})[0] }
+
+// Unwrap returns the chunk inside a replica's bytes, or nil if they cannot hold
+// one. The caller must verify it against the address it wants.
+func Unwrap(data []byte) []byte {
+	s, err := chunk.ParseSingleOwner(data)
+	if err != nil {
+		return nil
+	}
+	return s.Wrapped
+}
+
+// Intact reports, for each Copy, whether the bytes stored for it are a replica
+// that Swarm would accept at its site. The caller must have verified the chunk
+// inside each. The more there are, the less each one costs.
+func Intact(copies []Copy, stored [][]byte) []bool {
+	if len(copies) == 0 {
+		return nil
+	}
+	signatures := make([]fastsign.Signature, len(copies))
+	for i, data := range stored {
+		if s, err := chunk.ParseSingleOwner(data); err == nil && s.ID == copies[i].identifier() {
+			signatures[i] = s.Signature
+		}
+	}
+	intact := fastsign.Verify(signingKey, signedDigests(copies), signatures)
+	for i := range intact {
+		// Recovering the signer takes twenty times as long, and has the last word.
+		intact[i] = intact[i] || chunk.Chunk{Address: copies[i].Site.Address, Data: stored[i]}.Valid()
+	}
+	return intact
+}
+
+// signedDigests returns what the signature of each Copy covers, hashed in lanes.
+func signedDigests(copies []Copy) [][keccak.Size]byte {
+	const (
+		prefix    = "\x19Ethereum Signed Message:\n32"
+		innerSize = chunk.IDSize + chunk.AddressSize
+	)
+	inner := make([]byte, 0, len(copies)*innerSize)
+	for i := range copies {
+		id := copies[i].identifier()
+		inner = append(append(inner, id[:]...), copies[i].Of.Address[:]...)
+	}
+	keccak.SumEach(inner, inner, innerSize)
+	outer := make([]byte, 0, len(copies)*(len(prefix)+keccak.Size))
+	for i := range copies {
+		outer = append(append(outer, prefix...), inner[i*keccak.Size:][:keccak.Size]...)
+	}
+	keccak.SumEach(outer, outer, len(prefix)+keccak.Size)
+	digests := make([][keccak.Size]byte, len(copies))
+	for i := range digests {
+		digests[i] = [keccak.Size]byte(outer[i*keccak.Size:])
+	}
+	return digests
+}
+
+// Intact is the function of that name for one replica.
+func (s Site) Intact(data []byte, c chunk.Chunk) bool {
+	return Intact([]Copy{{c, s}}, [][]byte{data})[0]
+}
