@@ -39,6 +39,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 		{"Prober", testProber},
 		{"Labeler", testLabeler},
 		{"Indexer", testIndexer},
+		{"Scanner", testScanner},
 		{"Notebook", testNotebook},
 		{"NotebookRefusals", testNotebookRefusals},
 	} {
