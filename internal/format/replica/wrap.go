@@ -2,12 +2,7 @@ package replica
 
 import (
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/format/fastsign"
-	"github.com/propolis-store/propolis/internal/format/keccak"
 )
-
-// signingKey is public, so a signature proves nothing about a replica.
-var signingKey = [32]byte{1}
 
 const headerSize = chunk.IDSize + chunk.SignatureSize
 
@@ -27,15 +22,11 @@ func AppendCopies(copies []Copy, c chunk.Chunk, sites []Site) []Copy {
 	return copies
 }
 
-// AppendWrapped appends the replica that each Copy names. The more there are,
-// the less each one costs.
+// AppendWrapped appends the replica that each Copy names.
 func AppendWrapped(dst []chunk.Chunk, copies []Copy) []chunk.Chunk {
-	if len(copies) == 0 {
-		return dst
-	}
 	const size = chunk.MaxSingleOwnerSize // the wrapped chunk is padded with zeros
 	buffer := make([]byte, len(copies)*size)
-	for i, signature := range fastsign.Sign(signingKey, signedDigests(copies)) {
+	for i, signature := range signing.do(claimsOf(copies)) {
 		data, id := buffer[i*size:][:size:size], copies[i].identifier()
 		copy(data, id[:])
 		copy(data[chunk.IDSize:], signature[:])
@@ -60,47 +51,20 @@ func Unwrap(data []byte) []byte {
 
 // Intact reports, for each Copy, whether the bytes stored for it are a replica
 // that Swarm would accept at its site. The caller must have verified the chunk
-// inside each. The more there are, the less each one costs.
+// inside each.
 func Intact(copies []Copy, stored [][]byte) []bool {
-	if len(copies) == 0 {
-		return nil
-	}
-	signatures := make([]fastsign.Signature, len(copies))
+	claims := claimsOf(copies)
 	for i, data := range stored {
-		if s, err := chunk.ParseSingleOwner(data); err == nil && s.ID == copies[i].identifier() {
-			signatures[i] = s.Signature
+		if s, err := chunk.ParseSingleOwner(data); err == nil && s.ID == claims[i].id {
+			claims[i].signature = s.Signature
 		}
 	}
-	intact := fastsign.Verify(signingKey, signedDigests(copies), signatures)
+	intact := verifying.do(claims)
 	for i := range intact {
 		// Recovering the signer takes twenty times as long, and has the last word.
 		intact[i] = intact[i] || chunk.Chunk{Address: copies[i].Site.Address, Data: stored[i]}.Valid()
 	}
 	return intact
-}
-
-// signedDigests returns what the signature of each Copy covers, hashed in lanes.
-func signedDigests(copies []Copy) [][keccak.Size]byte {
-	const (
-		prefix    = "\x19Ethereum Signed Message:\n32"
-		innerSize = chunk.IDSize + chunk.AddressSize
-	)
-	inner := make([]byte, 0, len(copies)*innerSize)
-	for i := range copies {
-		id := copies[i].identifier()
-		inner = append(append(inner, id[:]...), copies[i].Of.Address[:]...)
-	}
-	keccak.SumEach(inner, inner, innerSize)
-	outer := make([]byte, 0, len(copies)*(len(prefix)+keccak.Size))
-	for i := range copies {
-		outer = append(append(outer, prefix...), inner[i*keccak.Size:][:keccak.Size]...)
-	}
-	keccak.SumEach(outer, outer, len(prefix)+keccak.Size)
-	digests := make([][keccak.Size]byte, len(copies))
-	for i := range digests {
-		digests[i] = [keccak.Size]byte(outer[i*keccak.Size:])
-	}
-	return digests
 }
 
 // Intact is the function of that name for one replica.
