@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"runtime"
 	"sync"
 	"time"
@@ -16,11 +17,19 @@ import (
 )
 
 func coresJob(ctx context.Context, b *bench) ([]table, error) {
-	size, rounds, cores := pick[int64](b, 256*miB, miB), b.rounds(5), runtime.GOMAXPROCS(0)
+	size, rounds, cores := pick[int64](b, 64*miB, miB), b.rounds(11), runtime.GOMAXPROCS(0)
 	data := content(size)
 	encode := func(st store.Store) error {
 		_, err := propolis.Put(ctx, st, bytes.NewReader(data), propolis.WithLevel(propolis.None))
 		return err
+	}
+	st := memory.New()
+	ref, err := propolis.Put(ctx, st, bytes.NewReader(data), propolis.WithLevel(propolis.Medium))
+	if err == nil {
+		err = readBack(ctx, st, ref, data)
+	}
+	if err != nil {
+		return nil, err
 	}
 	rows := []struct {
 		name string
@@ -29,6 +38,7 @@ func coresJob(ctx context.Context, b *bench) ([]table, error) {
 		{"the permutation alone", func() error { permute(size); return nil }},
 		{"encode, none, storing nothing", func() error { return encode(store.Discard) }},
 		{"encode, none, into memory", func() error { return encode(memory.New()) }},
+		{"verified read, medium", func() error { return ourCodec.read(ctx, workload{}, io.Discard, st, ref) }},
 	}
 	var trials []trial
 	for _, row := range rows {

@@ -10,7 +10,7 @@ import (
 )
 
 func diskJob(ctx context.Context, b *bench) ([]table, error) {
-	size, rounds := pick[int64](b, giB, miB), b.rounds(3)
+	size, rounds := pick[int64](b, 512*miB, miB), b.rounds(3)
 	f, err := b.newStoredFile(ctx, "file", size)
 	if err != nil {
 		return nil, err
@@ -24,25 +24,27 @@ func diskJob(ctx context.Context, b *bench) ([]table, error) {
 		defer src.Close()
 		return writeSynced(out, src, size)
 	})
+	var stored int64
+	measure := func() (err error) {
+		stored, err = diskSize(f.Store())
+		return err
+	}
 	times, err := medians(ctx, rounds,
-		f.hash(ctx, propolis.Medium), after(removing(out), copyFile), f.put(ctx),
-		after(removing(out), f.get(ctx, "-o", out)), f.hash(ctx, propolis.None), f.check(ctx))
+		f.hash(ctx, propolis.Medium), after(removing(out), copyFile), verified(f.put(ctx), measure),
+		after(removing(out), f.get(ctx, "-o", out)), f.hash(ctx, propolis.None), f.check(ctx), f.repair(ctx))
 	if err != nil {
 		return nil, err
 	}
 	if err := verifyNoise(out, size); err != nil {
 		return nil, err
 	}
-	stored, err := diskSize(f.Store())
-	if err != nil {
-		return nil, err
-	}
-	hash, copied, put, get, hashNone, check := times[0], times[1], times[2], times[3], times[4], times[5]
+	hash, copied, put, get, hashNone, check, repair := times[0], times[1], times[2], times[3], times[4], times[5], times[6]
 
 	t := table{
 		title: "Through the pack store",
 		note: fmt.Sprintf("The real command on %s at medium, median of %d, with its input in the page cache. "+
-			"The store is %.1f%% larger than the file.", formatSize(size), rounds, 100*float64(stored-size)/float64(size)),
+			"The store is %.1f%% larger than the file. repair mends one ruined 4 KiB sector in every %s.",
+			formatSize(size), rounds, 100*float64(stored-size)/float64(size), formatSize(scarSpacing)),
 	}
 	t.add("job", "pace", "held against", "share")
 	const slower = "the slower of hash and copy"
@@ -53,5 +55,6 @@ func diskJob(ctx context.Context, b *bench) ([]table, error) {
 	t.add("hash at none", formatPace(size, hashNone), "", "")
 	perFileSize := time.Duration(float64(check) * float64(size) / float64(stored))
 	t.add("check, in bytes of the store", formatPace(stored, check), "hash at none", formatShare(perFileSize, hashNone))
+	t.add("repair, in bytes of the store", formatPace(stored, repair), "check", formatShare(repair, check))
 	return []table{t}, nil
 }

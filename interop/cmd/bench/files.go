@@ -2,10 +2,13 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 )
 
@@ -20,16 +23,42 @@ func writeSynced(path string, r io.Reader, size int64) error {
 	return errors.Join(err, f.Sync(), f.Close())
 }
 
+// syncAll waits until all that any process has written is on disk.
+func syncAll(ctx context.Context) error { return exec.CommandContext(ctx, "sync").Run() }
+
 // verifyNoise fails unless the file holds the first size bytes of noise.
 func verifyNoise(path string, size int64) error {
+	return verifyFile(path, io.LimitReader(noise(), size))
+}
+
+func verifyFile(path string, want io.Reader) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	return verify(io.LimitReader(noise(), size), func(w io.Writer) error {
+	return verify(want, func(w io.Writer) error {
 		_, err := io.Copy(w, f)
 		return err
+	})
+}
+
+// sameFiles fails unless each regular file at or under original has an exact
+// copy at the same place under restored.
+func sameFiles(original, restored string) error {
+	return filepath.WalkDir(original, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return err
+		}
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		if err := verifyFile(restored+path[len(original):], f); err != nil {
+			return fmt.Errorf("the copy of %s: %w", path, err)
+		}
+		return nil
 	})
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 func gatewayJob(ctx context.Context, b *bench) ([]table, error) {
-	size, rounds := pick[int64](b, 128*miB, 256*kiB), b.rounds(3)
+	size, rounds := pick[int64](b, 32*miB, 256*kiB), b.rounds(3)
 	data := content(size)
 	theirs, ours := &server{start: startBee}, &server{start: startGateway}
 	defer theirs.close()

@@ -15,7 +15,7 @@ import (
 // kernelsJob runs Propolis in child processes, because GODEBUG hides the CPU's
 // features from a whole process, and Bee must keep them.
 func kernelsJob(ctx context.Context, b *bench) ([]table, error) {
-	size, rounds := pick[int64](b, 64*miB, 128*kiB), b.rounds(3)
+	size, rounds := pick[int64](b, 16*miB, 128*kiB), b.rounds(3)
 	slower := keccak.Kernels()[1:]
 	t := table{
 		title: "With slower kernels on one side only",

@@ -23,7 +23,7 @@ import (
 // loadJob runs the real command, so that the memory is the server's alone.
 func loadJob(ctx context.Context, b *bench) ([]table, error) {
 	const loss = 0.05
-	size, clients, period := pick[int64](b, 16*miB, miB), pick(b, 200, 4), pick(b, 30*time.Second, 100*time.Millisecond)
+	size, clients, period := pick[int64](b, 16*miB, miB), pick(b, 200, 4), pick(b, 10*time.Second, 100*time.Millisecond)
 	p, err := b.program(ctx, "home")
 	if err != nil {
 		return nil, err

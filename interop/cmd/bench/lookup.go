@@ -14,7 +14,7 @@ import (
 
 func lookupJob(ctx context.Context, b *bench) ([]table, error) {
 	const size = 20 * kiB
-	chunks, puts, rounds := pick(b, 5_000_000, 5000), pick(b, 2000, 5), b.rounds(21)
+	chunks, puts, rounds := pick(b, 2_000_000, 5000), pick(b, 500, 5), b.rounds(21)
 	stores := []struct {
 		name string
 		fill func(program.Program) error

@@ -6,7 +6,9 @@
 //
 // With no job it runs them all; -help lists them and the flags. Contenders get
 // the same data and take turns, and each figure is a median. A wrong result from
-// either side fails the job.
+// either side fails the job. To bring the figures of the docs up to date:
+//
+//	go run ./cmd/bench -page ../docs/performance.md
 package main
 
 import (
@@ -43,11 +45,11 @@ var jobs = []job{
 	{"memory", "encode and read in memory, beside Bee", memoryJob},
 	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
 	{"keys", "encrypted encoding with derived keys, beside fresh ones", keysJob},
-	{"cores", "encoding against the bare permutation, on one core and on all", coresJob},
-	{"disk", "put, get and check through the pack store, beside hash and a copy", diskJob},
-	{"scale", "pace and peak memory of the commands at 1, 4 and 10 GiB", scaleJob},
+	{"cores", "encoding and reading against the bare permutation, on one core and on all", coresJob},
+	{"disk", "put, get, check and repair through the pack store, beside hash and a copy", diskJob},
+	{"scale", "pace and peak memory of the commands at 512 MiB and 4 GiB", scaleJob},
 	{"lookup", "a small get from an empty, a large and a fragmented store", lookupJob},
-	{"tree", "Go's source tree, beside Bee's POST /bzz, and ten times over", treeJob},
+	{"tree", "Go's source tree, beside Bee's POST /bzz", treeJob},
 	{"par2", "create, verify and repair, beside par2", par2Job},
 	{"gateway", "upload and download on loopback, beside Bee's handlers", gatewayJob},
 	{"load", "200 concurrent downloads with 5% of the chunks lost", loadJob},
@@ -73,6 +75,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags.BoolVar(&b.quick, "quick", false, "run once at tiny sizes, to show only that the jobs work")
 	flags.UintVar(&b.runs, "runs", 0, "take the median of `n` runs, in place of each job's own number")
 	parent := flags.String("dir", os.TempDir(), "keep temporary files, up to 25 GiB, under this `folder`")
+	results := flags.String("page", "", "also put the results in their places in this Markdown `file`")
 	profile := flags.String("cpuprofile", "", "write a CPU profile of this process to `file`")
 	flags.Usage = func() {
 		fmt.Fprint(stderr, "Usage: bench [flags] [job...]\n\nJobs:\n")
@@ -87,6 +90,10 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	}
 	chosen, err := choose(flags.Args())
 	if err != nil {
+		return err
+	}
+	page := page(*results)
+	if err := page.admit(chosen); err != nil {
 		return err
 	}
 
@@ -110,6 +117,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	defer os.RemoveAll(b.root)
 
 	fmt.Fprintln(stdout, describeMachine())
+	if err := page.fill(machinePlace, wrapped(describeMachine())); err != nil {
+		return err
+	}
 	if b.quick {
 		fmt.Fprintln(stdout, "\nThis is a quick run. Its figures mean nothing.")
 	}
@@ -123,7 +133,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		}
 		if skip, ok := errors.AsType[skipError](err); ok {
 			fmt.Fprintf(stdout, "\n### Skipped: %s\n\n%s.\n", j.name, skip)
-		} else if err != nil {
+			err = page.fill(j.name, wrapped(fmt.Sprintf("This job was skipped: %s.", skip)))
+		} else if err == nil {
+			err = page.fill(j.name, forPage(tables))
+		}
+		if err != nil {
 			failures = append(failures, fmt.Errorf("job %s: %w", j.name, err))
 		}
 		for _, t := range tables {

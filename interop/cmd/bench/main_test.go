@@ -3,6 +3,7 @@ package main
 import (
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -26,6 +27,24 @@ func TestEveryJobPrintsATableAndCleansUp(t *testing.T) {
 	}
 	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
 		t.Errorf("left behind: %v, %v", left, err)
+	}
+}
+
+func TestResultsReplaceOnlyTheirOwnPlaces(t *testing.T) {
+	const others = "<!-- end -->\nProse.\n<!-- bench: disk -->\nkept\n<!-- end -->\n"
+	path := filepath.Join(t.TempDir(), "page.md")
+	if err := os.WriteFile(path, []byte("<!-- bench: machine -->\n<!-- end -->\n<!-- bench: cores -->\nstale\n"+others), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := run(t.Context(), []string{"-quick", "-page", path, "cores", "load"}, io.Discard, io.Discard); err == nil {
+		t.Error("a job with no place was run")
+	}
+	if err := run(t.Context(), []string{"-quick", "-page", path, "cores"}, io.Discard, io.Discard); err != nil {
+		t.Fatal(err)
+	}
+	data, _ := os.ReadFile(path)
+	if text := string(data); !strings.Contains(text, "| the permutation alone") || strings.Contains(text, "stale") || !strings.HasSuffix(text, others) {
+		t.Errorf("the page is now:\n%s", text)
 	}
 }
 

@@ -33,6 +33,17 @@ func after(prepare func() error, try trial) trial {
 	}
 }
 
+// verified returns try with a check of its result, which does not count.
+func verified(try trial, check func() error) trial {
+	return func() (time.Duration, error) {
+		elapsed, err := try()
+		if err != nil {
+			return 0, err
+		}
+		return elapsed, check()
+	}
+}
+
 // removing returns the preparation that removes a file or folder.
 func removing(path string) func() error { return func() error { return os.RemoveAll(path) } }
 

@@ -12,7 +12,7 @@ import (
 )
 
 func memoryJob(ctx context.Context, b *bench) ([]table, error) {
-	size, rounds := pick[int64](b, 128*miB, 256*kiB), b.rounds(5)
+	size, rounds := pick[int64](b, 32*miB, 256*kiB), b.rounds(3)
 	t := table{title: "In memory, beside Bee", note: workloadNote(size, rounds)}
 	t.add("job", "Bee", "Propolis", "ratio")
 	data := content(size)
@@ -57,7 +57,7 @@ var workloads = []workload{
 	{name: "verified read, strong, 5% lost", level: propolis.Strong, read: true, loss: 0.05},
 }
 
-// trial prepares w for c. The bytes of a read are compared here, untimed.
+// trial prepares w for c. Results are compared outside the time that counts.
 func (w workload) trial(ctx context.Context, c codec, data []byte) (trial, error) {
 	st := memory.New()
 	ref, err := ourCodec.write(ctx, w, st, data)
@@ -65,12 +65,20 @@ func (w workload) trial(ctx context.Context, c codec, data []byte) (trial, error
 		return nil, err
 	}
 	if !w.read {
-		return timed(func() error {
-			got, err := c.write(ctx, w, memory.New(), data)
-			if err == nil && !w.encrypt && got != ref {
+		var got propolis.Reference
+		write := timed(func() (err error) {
+			st = memory.New()
+			got, err = c.write(ctx, w, st, data)
+			return err
+		})
+		return verified(write, func() error {
+			if w.encrypt { // the keys are random, and so is the reference
+				return readBack(ctx, st, got, data)
+			}
+			if got != ref {
 				return fmt.Errorf("the references differ: %s and %s", got, ref)
 			}
-			return err
+			return nil
 		}), nil
 	}
 	lose(st, ref, w.loss)
@@ -79,6 +87,11 @@ func (w workload) trial(ctx context.Context, c codec, data []byte) (trial, error
 		return nil, fmt.Errorf("%s: %w", w.name, err)
 	}
 	return timed(func() error { return read(io.Discard) }), nil
+}
+
+// readBack fails unless the file at ref is data.
+func readBack(ctx context.Context, st *memory.Store, ref propolis.Reference, data []byte) error {
+	return verify(bytes.NewReader(data), func(out io.Writer) error { return ourCodec.read(ctx, workload{}, out, st, ref) })
 }
 
 // A codec is an implementation of the format.

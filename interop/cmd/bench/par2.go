@@ -21,7 +21,7 @@ func par2Job(ctx context.Context, b *bench) ([]table, error) {
 	if err != nil {
 		return nil, err
 	}
-	size, rounds := pick[int64](b, 256*miB, miB), b.rounds(3)
+	size, rounds := pick[int64](b, 64*miB, miB), b.rounds(3)
 	f, err := b.newStoredFile(ctx, "file", size)
 	if err != nil {
 		return nil, err

@@ -9,13 +9,13 @@ import (
 )
 
 func scaleJob(ctx context.Context, b *bench) ([]table, error) {
-	sizes := pick(b, []int64{giB, 4 * giB, 10 * giB}, []int64{miB, 2 * miB})
+	sizes := pick(b, []int64{512 * miB, 4 * giB}, []int64{miB, 2 * miB})
 	verbs := []string{"put", "get", "check", "repair"}
 	t := table{
 		title: "At scale",
 		note: fmt.Sprintf("The real command and the pack store, at medium: the median of %d at the first size, and of %d "+
-			"at the others. get writes to the null device, and repair mends one ruined 4 KiB sector in every %s. "+
-			"Memory is the peak resident set.", b.rounds(3), b.rounds(1), formatSize(scarSpacing)),
+			"at the second. get writes to the null device, and repair mends one ruined 4 KiB sector in every %s. "+
+			"Memory is the peak resident set.", b.rounds(2), b.rounds(1), formatSize(scarSpacing)),
 	}
 	t.add("job", "pace", "of the pace at "+formatSize(sizes[0]), "user time a GiB", "peak memory")
 
@@ -28,7 +28,7 @@ func scaleJob(ctx context.Context, b *bench) ([]table, error) {
 		}
 		rounds := b.rounds(1)
 		if first == nil {
-			rounds = b.rounds(3)
+			rounds = b.rounds(2)
 		}
 		times, err := medians(ctx, rounds, f.put(ctx), f.get(ctx), f.check(ctx), f.repair(ctx))
 		if err := errors.Join(err, os.RemoveAll(f.Home), os.Remove(f.path)); err != nil {

@@ -23,7 +23,10 @@ func (t *table) addRace(name string, size int64, theirs, ours time.Duration) {
 
 // String returns Markdown that also lines up in a terminal. Every column but
 // the first holds figures.
-func (t table) String() string {
+func (t table) String() string { return "### " + t.title + "\n\n" + t.body() }
+
+// body is String without the title.
+func (t table) body() string {
 	widths := make([]int, len(t.rows[0]))
 	for _, row := range t.rows {
 		for i, cell := range row {
@@ -31,7 +34,7 @@ func (t table) String() string {
 		}
 	}
 	var out strings.Builder
-	fmt.Fprintf(&out, "### %s\n\n%s\n\n", t.title, t.note)
+	fmt.Fprintln(&out, wrapped(t.note))
 	for n, row := range t.rows {
 		fmt.Fprintf(&out, "| %-*s |", widths[0], row[0])
 		for i := 1; i < len(row); i++ {

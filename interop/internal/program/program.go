@@ -40,7 +40,7 @@ func (p Program) Store() string { return filepath.Join(p.Home, "propolis", "stor
 // Environ returns the environment in which the program keeps to its home.
 func (p Program) Environ() []string {
 	env := slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "PROPOLIS_") })
-	return append(env, "XDG_DATA_HOME="+p.Home, "XDG_CONFIG_HOME="+p.Home)
+	return append(env, "XDG_DATA_HOME="+p.Home, "XDG_CONFIG_HOME="+p.Home, "XDG_CACHE_HOME="+p.Home)
 }
 
 // Command returns the program with args, not yet started.
