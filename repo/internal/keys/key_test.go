@@ -108,8 +108,8 @@ func FuzzParse(f *testing.F) {
 }
 
 func TestProtectedKeysOpenOnlyWithThePassphrase(t *testing.T) {
-	defer func(n int) { workFactor = n }(workFactor)
-	workFactor = 4
+	defer func(n int) { WorkFactor = n }(WorkFactor)
+	WorkFactor = 4
 	want := []Key{New(), New()}
 	file, err := Protect("open sesame", want...)
 	if err != nil || !IsProtected(file) || bytes.Contains(file, []byte(prefix)) {

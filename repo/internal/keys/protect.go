@@ -13,9 +13,9 @@ import (
 // maxWorkFactor keeps a file from making scrypt take more than 1 GiB.
 const maxWorkFactor = 20
 
-// workFactor is the base-2 logarithm of scrypt's cost, and the same as the age
+// WorkFactor is the base-2 logarithm of scrypt's cost, and the same as the age
 // command's. Tests lower it.
-var workFactor = 18
+var WorkFactor = 18
 
 // ErrWrongPassphrase means that a passphrase does not open a protected key.
 var ErrWrongPassphrase = errors.New("the passphrase is wrong")
@@ -30,7 +30,7 @@ func Protect(passphrase string, keys ...Key) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	recipient.SetWorkFactor(workFactor)
+	recipient.SetWorkFactor(WorkFactor)
 	var file bytes.Buffer
 	w, err := age.Encrypt(&file, recipient)
 	if err != nil {
