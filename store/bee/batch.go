@@ -16,6 +16,8 @@ var (
 		"and an expired one must be replaced", ErrBatchUnusable)
 	errWrapped = fmt.Errorf("%w: it is mutable and a bucket has overflowed before, so the node no longer knows "+
 		"which slots are free, and an upload could evict older chunks; buy a new batch", ErrBatchFull)
+	errSuspect = fmt.Errorf("%w: it is mutable and a bucket has been full, so others may have overflowed unnoticed, "+
+		"and an upload could evict older chunks; buy a new batch", ErrBatchFull)
 )
 
 // A stamp is the node's summary of a batch.
@@ -29,6 +31,9 @@ type stamp struct {
 type bucketCounts struct {
 	capacity int64    // of each bucket
 	used     []uint32 // by bucket
+	// peaked says that the batch is mutable and has had a full bucket. Any bucket
+	// may then have overflowed, which starts its count again from zero.
+	peaked bool
 }
 
 func (b *bucketCounts) free(bucket int) int64 { return max(b.capacity-int64(b.used[bucket]), 0) }
@@ -52,7 +57,7 @@ func (s *Store) buckets(ctx context.Context) (*bucketCounts, error) {
 	if doc == nil || doc.BucketDepth != postage.BucketDepth || doc.BucketUpperBound == 0 {
 		return nil, err
 	}
-	counts := &bucketCounts{int64(doc.BucketUpperBound), make([]uint32, postage.Buckets)}
+	counts := &bucketCounts{capacity: int64(doc.BucketUpperBound), used: make([]uint32, postage.Buckets)}
 	for _, b := range doc.Buckets {
 		counts.used[b.BucketID] = b.Collisions
 	}
@@ -63,11 +68,24 @@ func (s *Store) buckets(ctx context.Context) (*bucketCounts, error) {
 // a full bucket of a mutable batch starts again from zero.
 func (s *Store) bucketsOf(ctx context.Context, st *stamp) (*bucketCounts, error) {
 	counts, err := s.buckets(ctx)
-	if counts != nil && st != nil && !st.Immutable &&
-		st.Utilization >= counts.capacity && int64(slices.Max(counts.used)) < counts.capacity {
+	if counts == nil || st == nil || st.Immutable {
+		return counts, err
+	}
+	if st.Utilization > int64(slices.Max(counts.used)) {
 		return nil, errWrapped
 	}
-	return counts, err
+	counts.peaked = st.Utilization >= counts.capacity
+	return counts, nil
+}
+
+// follows reports whether no bucket's count has fallen since earlier.
+func (b *bucketCounts) follows(earlier *bucketCounts) bool {
+	for bucket, used := range b.used {
+		if used < earlier.used[bucket] {
+			return false
+		}
+	}
+	return true
 }
 
 // describe returns the JSON document at a postage route, or nil if there is
@@ -76,13 +94,15 @@ func (s *Store) bucketsOf(ctx context.Context, st *stamp) (*bucketCounts, error)
 // will report.
 func describe[T any](ctx context.Context, n *node, route string) (*T, error) {
 	var r reply
-	err := retry(ctx, func() (err error) {
-		r, err = n.send(ctx, request{route: route, maxReply: maxDocumentSize})
+	err := n.outage.retry(ctx, func() (err error) {
+		r, err = n.send(ctx, request{route: route, maxReply: maxDocumentSize, timeout: n.requestTimeout()})
 		return err
 	})
 	switch code, message := statusOf(err); {
 	case code == http.StatusBadRequest && message == "batch not usable":
 		return nil, errNotUsable
+	case saysExpired(err):
+		return nil, ErrBatchExpired
 	case code != 0 && !transient(err), errors.Is(err, errTooLong):
 		return nil, nil
 	case err != nil:

@@ -9,7 +9,6 @@
 package bee
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,7 +35,9 @@ type Options struct {
 	// Batch identifies the postage batch that pays for uploads, in 64
 	// hexadecimal digits.
 	Batch string
-	// Timeout bounds each request, its reply included. The default is 30 seconds.
+	// Timeout bounds each request, its reply included. An upload gets four times as
+	// long, as the node tries one peer after another. The default is 30 seconds
+	// or, for a read, the timeout that is given to [Store.GetPaced].
 	Timeout time.Duration
 	// Transport carries the requests. The default keeps connections open and
 	// honours the usual proxy variables.
@@ -48,6 +49,7 @@ type Store struct {
 	node    *node
 	ledgers *ledgers
 	batch   string // lower-case hexadecimal, or empty
+	renews  bool
 }
 
 // Open returns a store on the node at url, such as http://localhost:1633. It
@@ -57,7 +59,7 @@ func Open(url string, opts Options) (*Store, error) {
 	if opts.Timeout < 0 {
 		return nil, fmt.Errorf("the timeout for a Bee node cannot be negative, as %v is", opts.Timeout)
 	}
-	n, err := newNode(url, cmp.Or(opts.Timeout, 30*time.Second), opts.Transport)
+	n, err := newNode(url, opts.Timeout, opts.Transport)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +70,7 @@ func Open(url string, opts Options) (*Store, error) {
 // is empty. It shares the connections and limits of s, is cheap enough to make
 // for each request, and need not be closed.
 func (s *Store) WithBatch(id string) (*Store, error) {
-	view := &Store{node: s.node, ledgers: s.ledgers}
+	view := &Store{node: s.node, ledgers: s.ledgers, renews: s.renews}
 	if id != "" {
 		parsed, err := chunk.ParseAddress(id)
 		if err != nil {
@@ -79,12 +81,21 @@ func (s *Store) WithBatch(id string) (*Store, error) {
 	return view, nil
 }
 
+// Renewing returns a store whose Put succeeds only if every chunk gets a stamp of
+// the batch, so that it outlasts any batch that paid for it before. Like the result
+// of [Store.WithBatch], it need not be closed.
+func (s *Store) Renewing() *Store {
+	view := *s
+	view.renews = true
+	return &view
+}
+
 // String returns the node's URL, without credentials.
 func (s *Store) String() string { return s.node.base }
 
 // Overlay implements [store.Node]. Gateways do not offer an address.
 func (s *Store) Overlay(ctx context.Context) (addr chunk.Address, ok bool) {
-	addr = s.node.addresses.get(ctx, s.node, "/addresses").Overlay
+	addr = s.node.addresses.get(ctx, s.node).Overlay
 	return addr, addr != chunk.Address{}
 }
 

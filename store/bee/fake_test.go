@@ -28,6 +28,8 @@ type fakeNode struct {
 	latency  time.Duration
 	// fault, if set, sees each request first and reports whether it answered.
 	fault func(http.ResponseWriter, *http.Request) bool
+	// unplugged, if set, is what every connection fails with.
+	unplugged error
 
 	mu          sync.Mutex
 	chunks      map[chunk.Address][]byte
@@ -82,6 +84,9 @@ func (f *fakeNode) count(part string) (n int) {
 }
 
 func (f *fakeNode) RoundTrip(r *http.Request) (*http.Response, error) {
+	if f.unplugged != nil {
+		return nil, f.unplugged
+	}
 	f.mu.Lock()
 	f.requests = append(f.requests, r.Method+" "+r.URL.Path)
 	f.inFlight++

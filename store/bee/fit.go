@@ -38,6 +38,9 @@ func (s *Store) fit(ctx context.Context, dryRun func(store.Store) error) error {
 	if s.batch == "" {
 		return errBatchNeeded
 	}
+	if err := s.CheckPeers(ctx); err != nil {
+		return err
+	}
 	st, err := s.stamp(ctx)
 	if err != nil {
 		return err
@@ -53,10 +56,14 @@ func (s *Store) fit(ctx context.Context, dryRun func(store.Store) error) error {
 
 	needs := tally.Counts()
 	crowded := &sieve{Store: store.Discard, buckets: make(map[int]map[chunk.Address]bool)}
+	free := batch.free
+	if batch.peaked {
+		free = func(int) int64 { return 0 }
+	}
 	var most, mostWithUsed int64
 	for bucket, need := range needs {
 		most, mostWithUsed = max(most, need), max(mostWithUsed, need+int64(batch.used[bucket]))
-		if need > batch.free(bucket) {
+		if need > free(bucket) {
 			crowded.buckets[bucket] = make(map[chunk.Address]bool)
 		}
 	}
@@ -66,6 +73,9 @@ func (s *Store) fit(ctx context.Context, dryRun func(store.Store) error) error {
 	full := fmt.Errorf("%w: its buckets hold %d chunks each, and this upload would overflow %d of them; "+
 		"dilute it to depth %d, or buy a batch of depth %d",
 		ErrBatchFull, batch.capacity, len(crowded.buckets), postage.DepthToHold(mostWithUsed), postage.DepthToHold(most))
+	if batch.peaked {
+		full = errSuspect
+	}
 	if most > batch.capacity {
 		return full
 	}
@@ -74,10 +84,10 @@ func (s *Store) fit(ctx context.Context, dryRun func(store.Store) error) error {
 		return err
 	}
 	probes, ctx := errgroup.WithContext(ctx)
-	probes.SetLimit(maxRequests)
+	probes.SetLimit(maxReads)
 	for bucket, addrs := range crowded.buckets {
 		probes.Go(func() error {
-			enough, err := s.servesAtLeast(ctx, needs[bucket]-batch.free(bucket), addrs)
+			enough, err := s.servesAtLeast(ctx, needs[bucket]-free(bucket), addrs)
 			if err == nil && !enough {
 				return full
 			}

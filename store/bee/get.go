@@ -1,15 +1,22 @@
 package bee
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/store"
 )
+
+// skipTime is how long a node avoids the peers that did not have a chunk: Bee's
+// minute, and a margin. Until then it may miss the chunk even though it is back.
+const skipTime = 62 * time.Second
 
 // noCache keeps a read from leaving a copy on the node, which would hide the
 // chunk's loss from the next check.
@@ -18,42 +25,143 @@ var noCache = http.Header{"Swarm-Cache": {"false"}}
 // Get implements [store.Getter]. The node answers from its own disk if it can,
 // and otherwise asks the network.
 //
-// A chunk is not found if the node says so with a 404. A node that runs out of
-// peers to ask first, as on a small network, says 500 instead. That counts as
+// A chunk is not found if the node says "chunk not found". A node that runs out
+// of peers to ask first, as on a small network, says 500 instead. That counts as
 // not found only if the node reports that it has peers.
+//
+// For a minute after a miss, a node does not ask the same peers again, and so may
+// miss a chunk that has been put since. Get then goes by the network's receipt and
+// answers with the chunk that was put. If thousands were, it keeps no more of them,
+// and waits for the rest of the minute.
 func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
-	return store.GetFunc(s.fetch).Get(ctx, addrs, receive)
+	return s.GetPaced(ctx, addrs, store.Pace{}, receive)
 }
 
-func (s *Store) fetch(ctx context.Context, addr chunk.Address) (data []byte, err error) {
-	err = retry(ctx, func() error {
-		data, err = s.fetchOnce(ctx, addr)
-		return err
+// GetPaced implements [store.Pacer]. The number of requests in flight follows what
+// the node delivers.
+func (s *Store) GetPaced(ctx context.Context, addrs []chunk.Address, pace store.Pace, receive store.Receiver) error {
+	var receiving sync.Mutex
+	inParallel(ctx, len(addrs), func(i int) {
+		sent := func() {}
+		if pace.Sent != nil {
+			sent = sync.OnceFunc(func() { pace.Sent(i) })
+		}
+		data, err := s.fetch(ctx, addrs[i], pace.Timeout, sent)
+		if err != nil && ctx.Err() != nil {
+			return
+		}
+		receiving.Lock()
+		defer receiving.Unlock()
+		receive([]store.Answer{{Index: i, Data: data, Err: err}})
 	})
+	return ctx.Err()
+}
+
+// inParallel calls do for 0 to n-1, as many at once as could be in flight.
+func inParallel(ctx context.Context, n int, do func(i int)) {
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	running := make(chan struct{}, maxReads)
+	for i := range n {
+		select {
+		case running <- struct{}{}:
+		case <-ctx.Done():
+			return
+		}
+		calls.Go(func() {
+			defer func() { <-running }()
+			do(i)
+		})
+	}
+}
+
+// fetch returns the bytes at addr. A timeout of zero leaves the limits to the
+// store's own options.
+func (s *Store) fetch(ctx context.Context, addr chunk.Address, timeout time.Duration, sent func()) ([]byte, error) {
+	n := s.node
+	data, err := n.read(ctx, addr, timeout, sent)
+	if miss, ok := n.restored.last(addr); ok && errors.Is(err, store.ErrNotFound) {
+		if miss.data != nil {
+			return miss.data, nil
+		}
+		if err = sleep(ctx, time.Until(miss.when.Add(skipTime))); err == nil {
+			data, err = n.read(ctx, addr, timeout, sent)
+		}
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		n.missed.add(addr, event{when: time.Now()})
+	}
 	if err != nil {
 		return nil, fmt.Errorf("read from %s: %w", s, err)
 	}
 	return data, nil
 }
 
-func (s *Store) fetchOnce(ctx context.Context, addr chunk.Address) ([]byte, error) {
-	r, err := s.node.send(ctx, request{
+// read waits for its turn, calls sent, and then asks for addr until there is a
+// verdict or the timeout has passed.
+func (n *node) read(ctx context.Context, addr chunk.Address, timeout time.Duration, sent func()) (data []byte, err error) {
+	eachAttempt := cmp.Or(n.timeout, timeout, defaultTimeout)
+	timeout = cmp.Or(timeout, (maxStalls+1)*eachAttempt)
+	turn, err := n.reads.enter(ctx, timeout)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { n.reads.leave(turn, outcomeOf(err)) }()
+	sent()
+
+	limited, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	var failure error // the last that was the node's doing
+	err = n.outage.retry(limited, func() error {
+		data, err = n.readOnce(limited, addr, eachAttempt)
+		if limited.Err() == nil {
+			failure = err
+		}
+		return err
+	})
+	if err != nil && ctx.Err() == nil && errors.Is(err, limited.Err()) {
+		err = cmp.Or(failure, fmt.Errorf("%w (%v)", errStalled, timeout))
+	}
+	return data, err
+}
+
+func (n *node) readOnce(ctx context.Context, addr chunk.Address, timeout time.Duration) ([]byte, error) {
+	r, err := n.send(ctx, request{
 		route:    "/chunks/" + addr.String(),
 		header:   noCache,
 		maxReply: chunk.MaxSingleOwnerSize,
+		timeout:  timeout,
 	})
 	switch code, message := statusOf(err); {
-	case code == http.StatusNotFound:
+	case code == http.StatusNotFound && strings.Contains(message, "chunk not found"):
 		return nil, store.ErrNotFound
+	case code == http.StatusNotFound && strings.Contains(message, store.ErrCorrupt.Error()): // from a Propolis gateway
+		return nil, store.ErrCorrupt
+	case code == http.StatusNotFound:
+		return nil, fmt.Errorf("%w; %s", err, checkURL)
 	case code == http.StatusInternalServerError && message == "read chunk failed":
-		if s.node.topology.get(ctx, s.node, "/topology").Connected > 0 {
+		if n.topology.get(ctx, n).hasPeers() {
 			return nil, store.ErrNotFound
 		}
 		return nil, fmt.Errorf("%w; it may have no peers to ask", err)
 	case strings.HasPrefix(r.contentType, "text/html"):
-		return nil, errors.New("the reply is a web page; check that the URL is that of Bee's API")
+		return nil, errors.New("the reply is a web page; " + checkURL)
 	case errors.Is(err, errTooLong), err == nil && len(r.body) < chunk.SpanSize:
 		return nil, fmt.Errorf("%w: no chunk has the length of the reply", store.ErrCorrupt)
 	}
 	return r.body, err
+}
+
+func outcomeOf(err error) outcome {
+	switch code, _ := statusOf(err); {
+	case err == nil:
+		return delivered
+	case code != 0 || absent(err):
+		return declined
+	}
+	return unanswered
+}
+
+func absent(err error) bool {
+	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt)
 }

@@ -49,6 +49,9 @@ func TestReadFailures(t *testing.T) {
 		attempts int
 	}{
 		"404":                {nil, store.ErrNotFound, 1},
+		"404 for the route":  {refusing("", 404, "Not Found"), nil, 1},
+		"404 from a proxy":   {refusing("", 404, ""), nil, 1},
+		"404 from Propolis":  {refusing("", 404, "get 00: chunk is corrupt"), store.ErrCorrupt, 1},
 		"every peer asked":   {outOfPeers(4), store.ErrNotFound, 1},
 		"no peers":           {outOfPeers(0), nil, maxAttempts},
 		"500 with no hint":   {refusing("/chunks", 500, "read chunk failed"), nil, maxAttempts},

@@ -3,7 +3,6 @@ package bee
 import (
 	"context"
 	"encoding/json"
-	"net/http"
 	"sync"
 	"time"
 )
@@ -12,20 +11,25 @@ const (
 	// freshFor is how long what the node said of itself or of a batch is believed.
 	freshFor = 30 * time.Second
 	// hintTimeout is short because callers can do without a hint.
-	hintTimeout = 3 * time.Second
+	hintTimeout = 5 * time.Second
 )
 
 // A hint is a JSON document that the node may or may not offer.
 type hint[T any] struct {
+	route string
+	// lifetime is how long the document is believed. That the node refuses to give
+	// it is believed for freshFor.
+	lifetime time.Duration
+
 	mu      sync.Mutex
 	doc     T
 	expires time.Time
 	loading chan struct{} // closed when the request in flight ends
 }
 
-// get returns the document at route, or zeros if it cannot be had now. Callers
+// get returns the document, or zeros if it cannot be had now. Callers
 // share one request, and its outcome for a while.
-func (h *hint[T]) get(ctx context.Context, n *node, route string) T {
+func (h *hint[T]) get(ctx context.Context, n *node) T {
 	for ctx.Err() == nil {
 		h.mu.Lock()
 		doc, loading := h.doc, h.loading
@@ -39,7 +43,7 @@ func (h *hint[T]) get(ctx context.Context, n *node, route string) T {
 		case fresh:
 			return doc
 		case loading == nil:
-			h.load(ctx, n, route)
+			h.load(ctx, n)
 		default:
 			select {
 			case <-loading:
@@ -50,11 +54,12 @@ func (h *hint[T]) get(ctx context.Context, n *node, route string) T {
 	return *new(T)
 }
 
-func (h *hint[T]) load(ctx context.Context, n *node, route string) {
-	brief, cancel := context.WithTimeout(ctx, min(hintTimeout, n.timeout))
-	defer cancel()
-	// Not through send: a hint must not queue behind slow reads.
-	r, err := n.exchange(brief, http.MethodGet, request{route: route, maxReply: maxDocumentSize})
+func (h *hint[T]) load(ctx context.Context, n *node) {
+	r, err := n.send(ctx, request{route: h.route, maxReply: maxDocumentSize, timeout: min(hintTimeout, n.requestTimeout())})
+	lifetime := h.lifetime
+	if code, _ := statusOf(err); code != 0 && !transient(err) {
+		lifetime = freshFor
+	}
 	var doc T
 	if err != nil || json.Unmarshal(r.body, &doc) != nil {
 		doc = *new(T)
@@ -63,7 +68,7 @@ func (h *hint[T]) load(ctx context.Context, n *node, route string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if ctx.Err() == nil {
-		h.doc, h.expires = doc, time.Now().Add(freshFor)
+		h.doc, h.expires = doc, time.Now().Add(lifetime)
 	}
 	close(h.loading)
 	h.loading = nil

@@ -63,8 +63,11 @@ type ledger struct {
 	recounts  int
 	expires   time.Time
 	immutable bool
-	counts    *bucketCounts  // nil if there is nothing to keep count of
-	claims    []atomic.Int64 // by bucket, since the last recount
+	// suspect says that a bucket may have overflowed while the ledger was not
+	// watching, so that the counts cannot be trusted.
+	suspect bool
+	counts  *bucketCounts  // nil if there is nothing to keep count of
+	claims  []atomic.Int64 // by bucket, since the last recount
 }
 
 // exclusive is the weight that takes a ledger's turn from everyone else.
@@ -74,8 +77,8 @@ var errNoSlot = errors.New("the bucket has no free slot")
 
 type counter func(context.Context) (counts *bucketCounts, immutable bool, err error)
 
-// reserve claims a slot in bucket, or returns errNoSlot. The caller must call
-// done once its upload has ended.
+// reserve claims a slot in bucket, or returns errNoSlot or errSuspect. The caller
+// must call done once its upload has ended.
 func (l *ledger) reserve(ctx context.Context, bucket int, recount counter) (done func(), err error) {
 	release := func() { l.turn.Release(1) }
 	for {
@@ -87,6 +90,9 @@ func (l *ledger) reserve(ctx context.Context, bucket int, recount counter) (done
 			case l.counts == nil:
 				release()
 				return func() {}, nil
+			case l.suspect:
+				release()
+				return nil, errSuspect
 			case l.counts.free(bucket) == 0:
 				release()
 				return nil, errNoSlot
@@ -114,6 +120,14 @@ func (l *ledger) refresh(ctx context.Context, seen int, recount counter) error {
 	counts, immutable, err := recount(ctx)
 	if err != nil {
 		return err
+	}
+	switch {
+	case counts == nil:
+		l.suspect = false
+	case l.counts == nil || l.suspect:
+		l.suspect = counts.peaked
+	case !counts.follows(l.counts):
+		return errWrapped
 	}
 	l.recounts++
 	l.expires = time.Now().Add(freshFor)

@@ -16,20 +16,18 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/propolis-store/propolis/chunk"
 )
 
 const (
-	// maxRequests bounds the uploads in flight, and apart from them the reads.
-	// It is the number of pushes that a node runs at once.
-	maxRequests = 128
+	defaultTimeout = 30 * time.Second
 	// maxDocumentSize bounds a reply that describes the node or a batch. The
 	// largest is the list of buckets, at under 3 MiB.
 	maxDocumentSize = 8 << 20
 	// maxNoticeSize bounds a reply that holds a reference or an error.
 	maxNoticeSize = 4 << 10
+
+	checkURL = "check that the URL is that of Bee's API"
 )
 
 var (
@@ -42,12 +40,18 @@ type node struct {
 	base        string // holds no secret
 	credentials *url.Userinfo
 	client      *http.Client
-	timeout     time.Duration
-	reads       *semaphore.Weighted
-	uploads     *semaphore.Weighted
+	timeout     time.Duration // zero if the options set none
+
+	reads, uploads *window
+	outage         outage
+	pushing        addressLocks
+
+	missed    recent // chunks that the node did not find
+	restored  recent // those of them uploaded since, with the time of the miss
+	abandoned recent // chunks whose upload ended with no word from the node
 
 	addresses hint[struct{ Overlay chunk.Address }]
-	topology  hint[struct{ Connected int }]
+	topology  hint[topology]
 }
 
 func newNode(rawURL string, timeout time.Duration, transport http.RoundTripper) (*node, error) {
@@ -59,11 +63,11 @@ func newNode(rawURL string, timeout time.Duration, transport http.RoundTripper) 
 		transport = &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,
 			ForceAttemptHTTP2:   true,
-			MaxIdleConnsPerHost: 2 * maxRequests,
+			MaxIdleConnsPerHost: maxReads + maxUploads,
 			IdleConnTimeout:     20 * time.Second, // before the node's own 30
 			// These end the attempts to connect that a request leaves behind.
-			DialContext:         (&net.Dialer{Timeout: timeout}).DialContext,
-			TLSHandshakeTimeout: timeout,
+			DialContext:         (&net.Dialer{Timeout: cmp.Or(timeout, defaultTimeout)}).DialContext,
+			TLSHandshakeTimeout: cmp.Or(timeout, defaultTimeout),
 		}
 	}
 	return &node{
@@ -71,10 +75,17 @@ func newNode(rawURL string, timeout time.Duration, transport http.RoundTripper) 
 		credentials: u.User,
 		client:      &http.Client{Transport: transport, CheckRedirect: followReads},
 		timeout:     timeout,
-		reads:       semaphore.NewWeighted(maxRequests),
-		uploads:     semaphore.NewWeighted(maxRequests),
+		reads:       newWindow(maxReads),
+		uploads:     newWindow(maxUploads),
+		missed:      recent{lifetime: skipTime},
+		restored:    recent{lifetime: skipTime},
+		abandoned:   recent{lifetime: longestPush},
+		addresses:   hint[struct{ Overlay chunk.Address }]{route: "/addresses", lifetime: freshFor},
+		topology:    hint[topology]{route: "/topology", lifetime: time.Second},
 	}, nil
 }
+
+func (n *node) requestTimeout() time.Duration { return cmp.Or(n.timeout, defaultTimeout) }
 
 // parseURL never quotes its input, which may hold a password.
 func parseURL(raw string) (*url.URL, error) {
@@ -107,6 +118,7 @@ type request struct {
 	header   http.Header
 	body     []byte
 	maxReply int64
+	timeout  time.Duration
 }
 
 // A reply is the answer to a request that succeeded.
@@ -117,30 +129,25 @@ type reply struct {
 
 // send makes one attempt at req. A status outside 2xx is a *statusError.
 func (n *node) send(ctx context.Context, req request) (reply, error) {
-	method, slots := http.MethodGet, n.reads
-	if req.body != nil {
-		method, slots = http.MethodPost, n.uploads
-	}
-	if err := slots.Acquire(ctx, 1); err != nil {
-		return reply{}, err
-	}
-	defer slots.Release(1)
-
-	attempt, cancel := context.WithTimeout(ctx, n.timeout)
+	attempt, cancel := context.WithTimeout(ctx, req.timeout)
 	defer cancel()
-	r, err := n.exchange(attempt, method, req)
+	r, err := n.exchange(attempt, req)
 	switch {
 	case err == nil:
 		return r, nil
 	case ctx.Err() != nil:
 		return r, ctx.Err()
 	case attempt.Err() != nil:
-		return r, fmt.Errorf("%w (%v)", errStalled, n.timeout)
+		return r, fmt.Errorf("%w (%v)", errStalled, req.timeout)
 	}
 	return r, err
 }
 
-func (n *node) exchange(ctx context.Context, method string, req request) (reply, error) {
+func (n *node) exchange(ctx context.Context, req request) (reply, error) {
+	method := http.MethodGet
+	if req.body != nil {
+		method = http.MethodPost
+	}
 	out, err := http.NewRequestWithContext(ctx, method, n.base+req.route, bytes.NewReader(req.body))
 	if err != nil {
 		return reply{}, err

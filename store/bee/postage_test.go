@@ -137,7 +137,7 @@ func TestFit(t *testing.T) {
 		check("too many for the rest", c[1:3], "dilute it to depth 18, or buy a batch of depth 17")
 		wantPut(t, s, c[:2], nil)
 		check("repeated", c[:2], "")
-		check("half repeated", c[1:3], "overflow 1 of them")
+		check("half repeated", c[1:3], map[bool]string{false: "overflow 1 of them", true: "buy a new batch"}[node.mutable])
 
 		// As with encryption, the second dry run has other addresses.
 		runs := [][]chunk.Chunk{c[2:3], nil}
@@ -211,5 +211,33 @@ func FuzzPostageDocuments(f *testing.F) {
 				t.Error(err)
 			}
 		}
+	})
+}
+
+func TestAnOverflowIsNoticedHoweverItIsHidden(t *testing.T) {
+	for name, hide := range map[string]func(*fakeNode){
+		"another bucket is just full": func(node *fakeNode) { node.stamp(chunk.Address{0, 0, 1}); node.stamp(chunk.Address{0, 0, 2}) },
+		"the batch was diluted":       func(node *fakeNode) { node.capacity = 4 },
+	} {
+		node := newFakeNode()
+		node.capacity, node.mutable = 2, true
+		for _, c := range crowd()[:3] {
+			node.stamp(c.Address)
+		}
+		hide(node)
+		for _, err := range []error{fit(t, node.open(t), crowd()[3:]), node.open(t).Put(t.Context(), crowd()[3:])} {
+			if !errors.Is(err, ErrBatchFull) || strings.Contains(err.Error(), "dilute") || node.count("POST") != 0 {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+	}
+}
+
+func TestRenewingLeavesNoChunkUnderItsOldBatch(t *testing.T) {
+	smallBatches(t, func(t *testing.T, node *fakeNode) {
+		s, old := node.open(t), crowd()[2]
+		node.chunks[old.Address] = old.Data
+		wantPut(t, s.Renewing(), crowd()[:2], nil)
+		wantPut(t, s.Renewing(), []chunk.Chunk{old}, ErrBatchFull)
 	})
 }

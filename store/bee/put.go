@@ -3,7 +3,6 @@ package bee
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,39 +11,54 @@ import (
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/planning/postage"
-	"github.com/propolis-store/propolis/store"
 )
 
 var errBatchNeeded = fmt.Errorf("%w: uploads to Swarm are paid for with one; give the identifier of a batch that the node owns", ErrNoBatch)
 
 // Put implements [store.Store]. It uploads many chunks at once, retries each on
 // its own, and fails unless the node gives each the address that it came with.
-// Bytes that are not a valid chunk for their address are refused.
+// Bytes that are not a valid chunk for their address are refused, and so is a node
+// that has no peers. If an attempt breaks off, the node may acknowledge the next
+// one without pushing it, so that chunk is read back before it counts.
 //
 // No bucket overflows. The node refuses that itself for an immutable batch. For
 // a mutable one it would evict older chunks in silence, so Put keeps count
 // wherever the node lists the buckets. If such a bucket is full and the node
 // already serves the chunk, the chunk is left as it is, under whichever batch
-// paid for it; otherwise the error matches [ErrBatchFull].
+// paid for it, unless the store is [Store.Renewing]. Otherwise the error matches
+// [ErrBatchFull]. A mutable batch that is found with a full bucket may have
+// overflowed already, so all its buckets count as full.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	if len(chunks) == 0 {
 		return ctx.Err()
 	}
-	if err := s.putAll(ctx, chunks); err != nil {
+	if err := s.putToNetwork(ctx, chunks); err != nil {
 		return fmt.Errorf("upload to %s: %w", s, err)
 	}
 	return nil
 }
 
-func (s *Store) putAll(ctx context.Context, chunks []chunk.Chunk) error {
+// putToNetwork looks for peers before and after: a full node that has none accepts
+// every chunk, and keeps it to itself.
+func (s *Store) putToNetwork(ctx context.Context, chunks []chunk.Chunk) error {
 	if s.batch == "" {
 		return errBatchNeeded
 	}
+	if err := s.CheckPeers(ctx); err != nil {
+		return err
+	}
+	if err := s.putAll(ctx, chunks); err != nil {
+		return err
+	}
+	return s.CheckPeers(ctx)
+}
+
+func (s *Store) putAll(ctx context.Context, chunks []chunk.Chunk) error {
 	book := s.ledgers.open(s.batch)
 	defer s.ledgers.close(book)
 
 	uploads, ctx := errgroup.WithContext(ctx)
-	uploads.SetLimit(maxRequests)
+	uploads.SetLimit(maxUploads)
 	// Of several chunks at one address the last stands, as if put in turn.
 	last := make(map[chunk.Address]int, len(chunks))
 	for i, c := range chunks {
@@ -67,14 +81,19 @@ func (s *Store) put(ctx context.Context, book *ledger, c chunk.Chunk) error {
 		return err
 	}
 	done, err := book.reserve(ctx, postage.Bucket(c.Address), s.recount)
-	if errors.Is(err, errNoSlot) {
-		return s.requireHeld(ctx, c)
-	}
-	if err != nil {
+	switch {
+	case errors.Is(err, errNoSlot):
+		return s.requireHeld(ctx, c, errBucketFull(c.Address))
+	case errors.Is(err, errSuspect):
+		return s.requireHeld(ctx, c, err)
+	case err != nil:
 		return err
 	}
 	defer done()
-	err = retry(ctx, func() error { return s.upload(ctx, c.Address, req) })
+	err = s.push(ctx, c, req)
+	if miss, ok := s.node.missed.last(c.Address); ok && err == nil {
+		s.node.restored.add(c.Address, event{miss.when, bytes.Clone(c.Data)})
+	}
 	if errors.Is(err, errPushFailed) {
 		// Only now is it safe to blame the bucket: a push that fails once may
 		// itself have taken the last slot, and would find it again.
@@ -119,47 +138,20 @@ func (s *Store) uploadRequest(c chunk.Chunk) (request, error) {
 	return req, nil
 }
 
-// upload makes one attempt to store the chunk at addr.
-func (s *Store) upload(ctx context.Context, addr chunk.Address, req request) error {
-	r, err := s.node.send(ctx, req)
-	switch code, message := statusOf(err); {
-	case code == http.StatusPaymentRequired:
-		return errBucketFull(addr)
-	case code == http.StatusNotFound:
-		return fmt.Errorf("%w: choose one of those that GET /stamps lists, on the node that bought it", ErrBatchUnknown)
-	case code == http.StatusUnprocessableEntity:
-		return errNotUsable
-	case code == http.StatusBadRequest && message == "chunk write error":
-		// POST /soc says this both of a full bucket and of a failed push.
-		return errPushFailed
-	case err != nil:
-		return err
+// requireHeld succeeds if c, which can have no slot, needs no upload. Otherwise it
+// returns refusal.
+func (s *Store) requireHeld(ctx context.Context, c chunk.Chunk, refusal error) error {
+	if s.renews {
+		return refusal
 	}
-	var receipt struct{ Reference chunk.Address }
-	if json.Unmarshal(r.body, &receipt) != nil || receipt.Reference == (chunk.Address{}) {
-		return fmt.Errorf("the reply for chunk %s holds no address; check that the URL is that of Bee's API", addr)
-	}
-	if receipt.Reference != addr {
-		return fmt.Errorf("the node stored chunk %s as %s: it, or something on the way, alters uploads", addr, receipt.Reference)
-	}
-	return nil
-}
-
-// requireHeld succeeds if c, whose bucket is full, needs no upload.
-func (s *Store) requireHeld(ctx context.Context, c chunk.Chunk) error {
-	held, err := s.fetch(ctx, c.Address)
+	held, err := s.fetch(ctx, c.Address, 0, func() {})
 	if err != nil && !absent(err) {
 		return err
 	}
-	// Nodes pad some chunks with zeros, which changes neither address nor meaning.
-	if err != nil || !bytes.Equal(bytes.TrimRight(held, "\x00"), bytes.TrimRight(c.Data, "\x00")) {
-		return errBucketFull(c.Address)
+	if err != nil || !sameChunk(held, c.Data) {
+		return refusal
 	}
 	return nil
-}
-
-func absent(err error) bool {
-	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt)
 }
 
 func errBucketFull(addr chunk.Address) error {

@@ -52,7 +52,7 @@ func TestUploadsShareOneLimit(t *testing.T) {
 			})
 		}
 		writers.Wait()
-		if node.mostAtOnce != maxRequests || node.count("POST") != 600 || node.count("GET") != 1 {
+		if node.mostAtOnce != maxUploads || node.count("POST") != 600 || node.count("GET /stamps") != 1 {
 			t.Errorf("%d uploads, %d at once, and %d look-ups", node.count("POST"), node.mostAtOnce, node.count("GET"))
 		}
 	})
@@ -88,7 +88,8 @@ func TestLastingRefusalsEndThePutAtOnce(t *testing.T) {
 		says  string
 	}{
 		{refusing("POST", 402, ""), ErrBatchFull, "dilute"},
-		{refusing("POST", 404, ""), ErrBatchUnknown, "GET /stamps"},
+		{refusing("POST", 404, "batch with id not found"), ErrBatchUnknown, "GET /stamps"},
+		{refusing("POST", 404, "Not Found"), nil, "check that the URL"},
 		{refusing("POST", 422, ""), ErrBatchUnusable, "ten blocks"},
 		{refusing("/stamps", 400, "batch not usable"), ErrBatchUnusable, "ten blocks"},
 		{refusing("POST", 403, "read only"), nil, `403 Forbidden ("read only")`},
@@ -103,7 +104,7 @@ func TestLastingRefusalsEndThePutAtOnce(t *testing.T) {
 			if err == nil || !strings.Contains(err.Error(), c.says) || c.want != nil && !errors.Is(err, c.want) {
 				t.Errorf("got %v, want %v and %q", err, c.want, c.says)
 			}
-			if n := node.count("POST"); n > 2*maxRequests || time.Since(start) != 0 {
+			if n := node.count("POST"); n > 2*maxUploads || time.Since(start) != 0 {
 				t.Errorf("%q: went on for %d uploads and %v", c.says, n, time.Since(start))
 			}
 		})

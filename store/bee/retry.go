@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"sync"
 	"time"
 )
 
@@ -42,12 +43,51 @@ func retry(ctx context.Context, attempt func() error) error {
 		if refusal, ok := errors.AsType[*statusError](err); ok {
 			wait = max(wait, min(refusal.retryAfter, maxRetryAfter))
 		}
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := sleep(ctx, wait); err != nil {
+			return err
 		}
 	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// An outage remembers that retrying has just been in vain. Requests then get one
+// attempt each, so that a stopped node costs the pauses once and not for every
+// chunk. The first answer ends it.
+type outage struct {
+	mu    sync.Mutex
+	until time.Time
+}
+
+// retry is like the function of that name, unless there is an outage.
+func (o *outage) retry(ctx context.Context, attempt func() error) error {
+	o.mu.Lock()
+	known := time.Now().Before(o.until)
+	o.mu.Unlock()
+	var err error
+	if known {
+		err = attempt()
+	} else {
+		err = retry(ctx, attempt)
+	}
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch {
+	case ctx.Err() != nil:
+	case !transient(err):
+		o.until = time.Time{}
+	case !known:
+		o.until = time.Now().Add(freshFor)
+	}
+	return err
 }
 
 // transient reports whether a second attempt might go better.

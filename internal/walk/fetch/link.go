@@ -3,8 +3,6 @@ package fetch
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"sync"
 	"time"
 
@@ -47,7 +45,7 @@ type StoreLink struct {
 }
 
 // NewStoreLink returns a link that has at most inFlight chunks unanswered at a
-// time, and gives each the timeout.
+// time, and gives each the timeout from when it is sent.
 func NewStoreLink(getter store.Getter, inFlight int, timeout time.Duration) *StoreLink {
 	return &StoreLink{getter: getter, timeout: timeout, slots: semaphore.NewWeighted(int64(inFlight))}
 }
@@ -96,8 +94,8 @@ func (l *StoreLink) send(ctx context.Context, addrs []chunk.Address, lo int, h H
 	}
 
 	answered, unanswered := make([]bool, hi-lo), hi-lo
-	h.Sent(lo, hi)
-	err := Ask(ctx, l.getter, addrs[lo:hi], l.timeout, func(answers []store.Answer) {
+	sent := func(from, to int) { h.Sent(lo+from, lo+to) }
+	err := ask(ctx, l.getter, addrs[lo:hi], l.timeout, sent, func(answers []store.Answer) {
 		before := unanswered
 		for i, a := range answers {
 			if !answered[a.Index] {
@@ -114,28 +112,4 @@ func (l *StoreLink) send(ctx context.Context, addrs []chunk.Address, lo int, h H
 	})
 	l.slots.Release(int64(unanswered))
 	h.Done(lo, hi, cmp.Or(err, ErrNoAnswer))
-}
-
-// ErrNoAnswer stands for the answer that a store did not give.
-var ErrNoAnswer = errors.New("the store gave no answer")
-
-// Ask is Get with a timeout, and with no trust in the indexes that come back.
-func Ask(ctx context.Context, g store.Getter, addrs []chunk.Address, timeout time.Duration, receive store.Receiver) error {
-	limited, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	explain := func(err error) error {
-		if err != nil && ctx.Err() == nil && errors.Is(err, limited.Err()) {
-			return fmt.Errorf("%w in %v", ErrNoAnswer, timeout)
-		}
-		return err
-	}
-	return explain(g.Get(limited, addrs, func(answers []store.Answer) {
-		for i, a := range answers {
-			if a.Index < 0 || a.Index >= len(addrs) {
-				return
-			}
-			answers[i].Err = explain(a.Err)
-		}
-		receive(answers)
-	}))
 }

@@ -142,7 +142,7 @@ func (q *request) Done(lo, hi int, err error) {
 				r.fail(p, h, now)
 			}
 			switch {
-			case p.sent.IsZero():
+			case p.sent.IsZero() && !p.answered:
 			case !p.answered:
 				r.settle(p, h, false)
 				s.Wasted++

@@ -25,6 +25,8 @@ import (
 	"github.com/ethersphere/bee/v2/pkg/storer"
 	storermock "github.com/ethersphere/bee/v2/pkg/storer/mock"
 	"github.com/ethersphere/bee/v2/pkg/swarm"
+	"github.com/ethersphere/bee/v2/pkg/topology"
+	"github.com/ethersphere/bee/v2/pkg/topology/lightnode"
 
 	"github.com/propolis-store/propolis/chunk"
 )
@@ -83,12 +85,14 @@ func New() *Node {
 
 	local := nodeStorer{storermock.New(), n.Chunks}
 	service.Configure(crypto.NewDefaultSigner(key), nil, api.Options{}, api.ExtraOptions{
-		Storer:        local,
-		Steward:       steward.New(local, local, local.Cache()),
-		Post:          n.issuers,
-		AccessControl: accessmock.New(),
-		FeedFactory:   factory.New(n.Chunks),
-		SyncStatus:    func() (bool, error) { return true, nil },
+		Storer:         local,
+		TopologyDriver: connected{},
+		LightNodes:     lightnode.NewContainer(overlay),
+		Steward:        steward.New(local, local, local.Cache()),
+		Post:           n.issuers,
+		AccessControl:  accessmock.New(),
+		FeedFactory:    factory.New(n.Chunks),
+		SyncStatus:     func() (bool, error) { return true, nil },
 	}, 1, nil)
 	service.Mount()
 	service.EnableFullAPI()
@@ -117,6 +121,13 @@ func (n *Node) addBatch(id []byte, depth uint8, immutable bool) {
 
 // ExpireBatch takes a batch off the chain, which makes it unusable.
 func (n *Node) ExpireBatch(id string) { n.expired.Store(id, true) }
+
+// connected is the topology of a node that has peers.
+type connected struct{ topology.Driver }
+
+func (connected) Snapshot() *topology.KadParams {
+	return &topology.KadParams{Base: Overlay.String(), Connected: 16}
+}
 
 // nodeStorer takes tags and pins from Bee's mock, and keeps chunks in Chunks.
 // Unlike the mock, and like a real node, it ends a direct upload only once the

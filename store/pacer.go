@@ -1,0 +1,27 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/propolis-store/propolis/chunk"
+)
+
+// A Pacer limits the requests that it has under way, so an address may wait in
+// its queue before it is asked for. Callers use GetPaced in place of Get, so that
+// they do not mistake that wait for a slow answer.
+type Pacer interface {
+	// GetPaced is like Get, but times each address by itself.
+	GetPaced(ctx context.Context, addrs []chunk.Address, pace Pace, receive Receiver) error
+}
+
+// A Pace says how a [Pacer] times the addresses of one request.
+type Pace struct {
+	// Timeout bounds the wait for an address from the moment that it is sent. An
+	// address that is still queued fails only once the store has answered nothing
+	// at all for that long.
+	Timeout time.Duration
+	// Sent, if set, is called with the index of an address when that is sent: at
+	// most once, and before any copy of it is received. Calls may overlap.
+	Sent func(index int)
+}
