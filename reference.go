@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/cid"
 	"github.com/propolis-store/propolis/internal/format/crypt"
 	"github.com/propolis-store/propolis/internal/format/tree"
 )
@@ -39,12 +40,15 @@ func NewReference(b []byte) (Reference, error) {
 }
 
 // ParseReference reads 64 or 128 hexadecimal digits in either case. It accepts
-// stray space and a bzz:// or 0x prefix. Its errors never quote s, which may
-// hold a key.
+// stray space and a bzz:// or 0x prefix. It also reads a Swarm CID, such as
+// "bah5acgza…". Its errors never quote s, which may hold a key.
 func ParseReference(s string) (Reference, error) {
 	digits := strings.ToLower(strings.Join(strings.Fields(s), ""))
 	digits = strings.TrimPrefix(strings.TrimPrefix(digits, "bzz://"), "0x")
 	if strings.Trim(digits, "0123456789abcdef") != "" {
+		if addr, err := cid.Parse(digits); !errors.Is(err, cid.ErrNotCID) {
+			return Reference{address: addr}, err
+		}
 		return Reference{}, errors.New("a reference has only the characters 0-9 and a-f")
 	}
 	b, err := hex.DecodeString(digits)
