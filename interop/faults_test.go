@@ -23,10 +23,12 @@ import (
 // A fault answers a request in place of the node, which it may consult.
 type fault func(w http.ResponseWriter, r *http.Request, node http.Handler)
 
-func refusal(code int) fault {
+func refusal(code int) fault { return refusalSaying(code, http.StatusText(code)) }
+
+func refusalSaying(code int, message string) fault {
 	return func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 		w.WriteHeader(code)
-		fmt.Fprintf(w, `{"code":%d,"message":%q}`, code, http.StatusText(code))
+		fmt.Fprintf(w, `{"code":%d,"message":%q}`, code, message)
 	}
 }
 
@@ -56,7 +58,9 @@ func garble(w http.ResponseWriter, r *http.Request, node http.Handler) {
 	reply := httptest.NewRecorder()
 	node.ServeHTTP(reply, r)
 	body := reply.Body.Bytes()
-	body[len(body)-1] ^= 1
+	if reply.Code == http.StatusOK {
+		body[len(body)-1] ^= 1
+	}
 	w.WriteHeader(reply.Code)
 	_, _ = w.Write(body)
 }
@@ -67,10 +71,10 @@ func webPage(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 
 // A proxy stands between a store and a node, and spoils requests for chunks.
 type proxy struct {
-	node     *beenode.Node
-	store    *bee.Store
-	requests atomic.Int64 // for chunks
-	spoilt   atomic.Int64
+	node    *beenode.Node
+	store   *bee.Store
+	uploads atomic.Int64 // of chunks
+	spoilt  atomic.Int64
 }
 
 // startProxy applies f to each request that strikes picks by its chunk.
@@ -78,7 +82,9 @@ func startProxy(t *testing.T, f fault, strikes func(chunk.Address) bool) *proxy 
 	p := &proxy{node: beenode.Start(t)}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasPrefix(r.URL.Path, "/chunks") {
-			p.requests.Add(1)
+			if r.Method == http.MethodPost {
+				p.uploads.Add(1)
+			}
 			if strikes(chunkOf(r)) {
 				p.spoilt.Add(1)
 				f(w, r, p.node.Handler)
@@ -88,7 +94,7 @@ func startProxy(t *testing.T, f fault, strikes func(chunk.Address) bool) *proxy 
 		p.node.Handler.ServeHTTP(w, r)
 	}))
 	t.Cleanup(server.Close)
-	p.store = openBee(t, server.URL, bee.Options{Batch: beenode.Batch, Timeout: 3 * time.Second})
+	p.store = openBee(t, server.URL, bee.Options{Batch: beenode.Batch, Timeout: 2 * time.Second})
 	return p
 }
 
@@ -140,8 +146,8 @@ func TestOnlyTheUploadsThatFailedAreRetried(t *testing.T) {
 		wePut(t, p.store, data, strong)
 		beePuts(t, want, data, strong)
 		wantSameAddresses(t, p.node.Chunks.Store, want)
-		if chunks := int64(len(want.Addresses())); p.spoilt.Load() == 0 || p.requests.Load() != chunks+p.spoilt.Load() {
-			t.Errorf("%d uploads for %d chunks and %d failures", p.requests.Load(), chunks, p.spoilt.Load())
+		if chunks := int64(len(want.Addresses())); p.spoilt.Load() == 0 || p.uploads.Load() != chunks+p.spoilt.Load() {
+			t.Errorf("%d uploads for %d chunks and %d failures", p.uploads.Load(), chunks, p.spoilt.Load())
 		}
 	})
 }
@@ -154,7 +160,8 @@ func TestLastingFaultsEndAnUploadWithTheirCause(t *testing.T) {
 	}
 	sideBySide(t, map[string]outcome{
 		"402":        {refusal(402), bee.ErrBatchFull, "dilute"},
-		"404":        {refusal(404), bee.ErrBatchUnknown, "GET /stamps"},
+		"404":        {refusalSaying(404, "batch with id not found"), bee.ErrBatchUnknown, "GET /stamps"},
+		"no route":   {refusal(404), nil, "check that the URL"},
 		"422":        {refusal(422), bee.ErrBatchUnusable, "ten blocks"},
 		"500":        {refusal(500), nil, "after 7 attempts: the node answered 500"},
 		"503":        {refusal(503), nil, "may still be starting"},
@@ -168,8 +175,8 @@ func TestLastingFaultsEndAnUploadWithTheirCause(t *testing.T) {
 		if !ref.IsZero() || !strings.Contains(fmt.Sprint(err), want.says) || want.is != nil && !errors.Is(err, want.is) {
 			t.Errorf("got %v; want %v and %q", err, want.is, want.says)
 		}
-		if want.is != nil && p.requests.Load() != 1 {
-			t.Errorf("a refusal was tried %d times", p.requests.Load())
+		if want.is != nil && p.uploads.Load() != 1 {
+			t.Errorf("a refusal was tried %d times", p.uploads.Load())
 		}
 	})
 }
@@ -196,7 +203,8 @@ type verdict struct {
 var verdicts = func() map[string]verdict {
 	unreachable := func(r propolis.Report) int64 { return r.Unreachable }
 	all := map[string]verdict{
-		"404":        {refusal(404), func(r propolis.Report) int64 { return r.Missing }, true},
+		"404":        {refusalSaying(404, "chunk not found"), func(r propolis.Report) int64 { return r.Missing }, true},
+		"no route":   {refusal(404), unreachable, false},
 		"garbled":    {garble, func(r propolis.Report) int64 { return r.Corrupt }, true},
 		"a web page": {webPage, unreachable, false},
 	}

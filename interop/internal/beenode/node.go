@@ -67,6 +67,7 @@ func New() *Node {
 
 	key := crypto.Secp256k1PrivateKeyFromBytes([]byte("a key that stamps only test data"))
 	chain := batchmock.New(
+		batchmock.WithBatch(&postage.Batch{ID: id, Value: new(big.Int)}),
 		batchmock.WithChainState(&postage.ChainState{TotalAmount: new(big.Int), CurrentPrice: new(big.Int)}),
 		batchmock.WithExistsFunc(func(id []byte) (bool, error) {
 			_, gone := n.expired.Load(hex.EncodeToString(id))
