@@ -1,10 +1,13 @@
 package write
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
+	"strings"
 	"sync"
 	"unsafe"
 
@@ -44,15 +47,26 @@ func newPayload() []byte { return payloads.Get().(*[chunk.PayloadSize]byte)[:0] 
 func (d draft) free() { payloads.Put((*[chunk.PayloadSize]byte)(d.payload[:chunk.PayloadSize])) }
 
 // readLeaves reads up to count leaves, fewer only at the end of r, which is at
-// offset in its file. The drafts lie in the batch's own shards, packed, so that
-// one Read can bring them all.
+// offset in its file. The drafts lie in the batch's own shards.
 func (b *batch) readLeaves(r io.Reader, offset int64, count int) (leaves []draft, eof bool, err error) {
-	buffer := unsafe.Slice(&b.shards[0][0], unsafe.Sizeof(b.shards))[:count*chunk.PayloadSize]
-	n, eof, err := fill(r, buffer)
 	leaves = b.drafts[:0]
-	for start := 0; start < n; start += chunk.PayloadSize {
-		payload := buffer[start:min(start+chunk.PayloadSize, n)]
-		leaves = append(leaves, draft{offset + int64(start), int64(len(payload)), payload})
+	read := func(buffer []byte) {
+		var n int
+		n, eof, err = fill(r, buffer)
+		for payload := range slices.Chunk(buffer[:n], chunk.PayloadSize) {
+			leaves = append(leaves, draft{offset, int64(len(payload)), payload})
+			offset += int64(len(payload))
+		}
+	}
+	switch r.(type) {
+	case *bytes.Reader, *bytes.Buffer, *strings.Reader:
+		// A Read costs nothing here, so each leaf goes straight to its place.
+		for len(leaves) < count && !eof && err == nil {
+			read(b.shards[len(leaves)].Payload())
+		}
+	default:
+		// The leaves are packed, so that one system call can bring them all.
+		read(unsafe.Slice(&b.shards[0][0], unsafe.Sizeof(b.shards))[:count*chunk.PayloadSize])
 	}
 	return leaves, eof, err
 }

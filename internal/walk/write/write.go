@@ -70,7 +70,7 @@ func (t *builder) build(r io.Reader) (draft, error) {
 		}
 		if len(leaves) > 1 {
 			offset += int64(len(leaves)) * chunk.PayloadSize
-			t.start(b, leaves)
+			t.start(b, leaves, eof)
 			continue
 		}
 		// A lone last leaf dangles: it joins the first group above it.
@@ -84,18 +84,24 @@ func (t *builder) build(r io.Reader) (draft, error) {
 	return t.finish(nil)
 }
 
-// start encodes a group of leaves in the background and then frees its batch.
-func (t *builder) start(b *batch, leaves []draft) {
+// start encodes a group of leaves and then frees its batch. All but the last go
+// on in the background, so a small file needs no goroutine.
+func (t *builder) start(b *batch, leaves []draft, last bool) {
 	result := make(chan draft, 1)
 	t.running = append(t.running, result)
-	go func() {
+	encode := func() {
 		parent, err := b.encode(t.ctx, t.Coding, leaves, t.Output)
 		batches.Put(b)
 		if err != nil {
 			t.cancel(err)
 		}
 		result <- parent
-	}()
+	}
+	if last {
+		encode()
+	} else {
+		go encode()
+	}
 }
 
 // collect adds finished groups to the tree until at most keep are under way.
