@@ -3,18 +3,20 @@
 package atomicfile
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 	"syscall"
+
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
 // TempName returns an unused name for a temporary file or directory in dir.
 func TempName(dir string) string {
-	return filepath.Join(dir, ".propolis-"+rand.Text()[:12]+".tmp")
+	return ospath.Join(dir, ".propolis-"+rand.Text()[:12]+".tmp")
 }
 
 // A File is on its way to a path.
@@ -27,7 +29,7 @@ type File struct {
 // Create starts a file that will replace the one at path. The caller must
 // Discard it, which after a Commit does nothing.
 func Create(path string, perm fs.FileMode) (*File, error) {
-	f, err := os.OpenFile(TempName(filepath.Dir(path)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+	f, err := os.OpenFile(TempName(ospath.Dir(path)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
 	if err != nil {
 		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.Unwrap(err)}
 	}
@@ -42,7 +44,7 @@ func (f *File) Commit() error {
 	if err := f.Close(); err != nil {
 		return err
 	}
-	err := os.Rename(f.Name(), f.path)
+	err := rename(f.Name(), f.path)
 	f.done = err == nil
 	return err
 }
@@ -86,9 +88,8 @@ func SyncDir(dir string) error {
 
 // MkdirAll is [os.MkdirAll], and makes each directory that it creates durable.
 func MkdirAll(dir string, perm fs.FileMode) error {
-	dir = filepath.Clean(dir)
-	parent := filepath.Dir(dir)
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+	parent := ospath.Dir(dir)
+	if _, err := os.Stat(cmp.Or(dir, ".")); !errors.Is(err, fs.ErrNotExist) || parent == dir {
 		return err
 	}
 	if err := MkdirAll(parent, perm); err != nil {

@@ -33,3 +33,7 @@ func Each[T any](ctx context.Context, workers int, items []T, do func(context.Co
 	}
 	return context.Cause(ctx)
 }
+
+// RunLength returns how many small jobs to make one item of, so that they share
+// the cost of setting up and yet keep every worker busy.
+func RunLength(jobs, workers int) int { return min(max(jobs/(4*workers), 1), 16) }

@@ -173,8 +173,8 @@ type run struct {
 	outcomes []outcome
 }
 
-func runsOf(files []file, outcomes []outcome) (runs []run) {
-	const longest = 16
+func runsOf(files []file, outcomes []outcome, workers int) (runs []run) {
+	longest := parallel.RunLength(len(files), workers)
 	for len(files) > 0 {
 		dir, n := path.Dir(files[0].path), 1
 		for n < min(len(files), longest) && path.Dir(files[n].path) == dir {
@@ -190,7 +190,7 @@ func runsOf(files []file, outcomes []outcome) (runs []run) {
 func (e *encoding) encodeFolder(ctx context.Context) (propolis.Reference, []outcome, error) {
 	outcomes := make([]outcome, len(e.folder.files))
 	workers := max(16, 2*runtime.GOMAXPROCS(0))
-	if err := parallel.Each(ctx, workers, runsOf(e.folder.files, outcomes), e.putRun); err != nil {
+	if err := parallel.Each(ctx, workers, runsOf(e.folder.files, outcomes, workers), e.putRun); err != nil {
 		return propolis.Reference{}, nil, err
 	}
 	w := e.newWriter(ctx)
