@@ -81,7 +81,9 @@ func parseLocations(names []string, base string) ([]location.Location, error) {
 // open opens stores. Whatever has to be durable is flushed before they are closed,
 // so callers need not heed the error of Close.
 func (a *app) open(ctx context.Context, locations []location.Location) (*location.Stores, error) {
-	return location.Open(ctx, locations, cmp.Or(a.batchFlag, os.Getenv("PROPOLIS_BATCH"), a.config.Batch))
+	return location.Open(ctx, locations, location.Options{
+		Batch: cmp.Or(a.batchFlag, os.Getenv("PROPOLIS_BATCH"), a.config.Batch), CloudRoles: a.config.CloudRoles,
+	})
 }
 
 // openExisting is open for stores that should hold something already, such as the

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/propolis-store/propolis/internal/s3name"
 )
 
 // Forms lists what [Parse] accepts.
@@ -45,12 +47,14 @@ func Parse(name, base string) (Location, error) {
 	case "loose:":
 		return directory(kindLoose, rest, base)
 	case "s3:":
-		path, ok := strings.CutPrefix(rest, "//")
-		bucket, _, _ := strings.Cut(path, "/")
-		if !ok || bucket == "" || strings.Contains(path, "@") {
-			return Location{}, errors.New("name an S3 store as s3://bucket/prefix, with credentials and endpoint in the AWS variables")
+		n, err := s3name.Parse(name)
+		if err != nil {
+			return Location{}, err
 		}
-		return Location{kindS3, strings.TrimRight(path, "/")}, nil
+		if strings.Contains(n.Prefix, "@") { // after a password with a slash in it
+			return Location{}, s3name.ErrCredentials
+		}
+		return Location{kindS3, strings.TrimPrefix(n.String(), string(kindS3))}, nil
 	case "bee:":
 		if u, err := url.Parse(rest); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") || strings.Contains(u.Path, "@") {
 			return Location{}, errors.New("name a Bee node as bee:http://host:port")

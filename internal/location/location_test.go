@@ -15,6 +15,7 @@ func TestEachPlaceHasOneName(t *testing.T) {
 	dir := filepath.Join(base, "a")
 	for name, want := range map[string]string{
 		"a": dir, "./a/": dir, "~/a": dir, "Loose:a": "loose:" + dir, "./x:y": filepath.Join(base, "x:y"),
+		"s3://bucket/p/?anonymous=1&profile=me@corp": "s3://bucket/p?profile=me@corp&anonymous", "s3://bucket/what?": "s3://bucket/what?",
 		"S3://bucket/prefix/": "s3://bucket/prefix", "bee:http://user:secret@host:1633/": "bee:http://host:1633",
 	} {
 		if l, err := location.Parse(name, base); l.String() != want {
@@ -24,7 +25,7 @@ func TestEachPlaceHasOneName(t *testing.T) {
 }
 
 func TestBadNamesAreRefusedWithoutTheirSecrets(t *testing.T) {
-	for _, name := range []string{"", "loose:", "s3:bucket", "s3://", "s3://key:secret@bucket", "bee:host", "bee:http://u:secret/x@host", "http://u:secret@host"} {
+	for _, name := range []string{"", "loose:", "s3:bucket", "s3://", "s3://key:secret@bucket", "s3://bucket/p?key=secret", "bee:host", "bee:http://u:secret/x@host", "http://u:secret@host"} {
 		if l, err := location.Parse(name, ""); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%q: got %v (%v)", name, l, err)
 		}

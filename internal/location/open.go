@@ -25,13 +25,20 @@ type Stores struct {
 	members   []store.Member
 }
 
-// Open opens the stores, of which any on a Bee node pay with the postage batch.
-// Among several, one that cannot be opened is down.
-func Open(ctx context.Context, locations []Location, batch string) (*Stores, error) {
+// Options are the settings that no store's name holds.
+type Options struct {
+	// Batch is the postage batch that pays for uploads to a Bee node.
+	Batch string
+	// CloudRoles lets S3 stores use the role of the instance or container.
+	CloudRoles bool
+}
+
+// Open opens the stores. Among several, one that cannot be opened is down.
+func Open(ctx context.Context, locations []Location, opts Options) (*Stores, error) {
 	s := &Stores{Locations: locations}
 	for _, l := range locations {
 		m := store.Member{Name: l.String()}
-		if st, err := l.open(ctx, batch); err != nil {
+		if st, err := l.open(ctx, opts); err != nil {
 			m.Down = err
 		} else {
 			m.Store = st
@@ -52,14 +59,14 @@ func Open(ctx context.Context, locations []Location, batch string) (*Stores, err
 	return s, nil
 }
 
-func (l Location) open(ctx context.Context, batch string) (store.Store, error) {
+func (l Location) open(ctx context.Context, opts Options) (store.Store, error) {
 	switch l.kind {
 	case kindLoose:
 		return loose.Open(l.path)
 	case kindS3:
-		return s3.Open(ctx, l.String(), s3.Options{})
+		return s3.Open(ctx, l.String(), s3.Options{CloudRoles: opts.CloudRoles})
 	case kindBee:
-		return bee.Open(l.path, bee.Options{Batch: batch})
+		return bee.Open(l.path, bee.Options{Batch: opts.Batch})
 	}
 	return pack.Open(l.path)
 }

@@ -20,8 +20,9 @@ type bucket struct {
 	cache  *cache
 	ahead  *readAhead
 
-	mu    sync.Mutex
-	known map[string]sighting
+	mu       sync.Mutex
+	known    map[string]sighting
+	troubles map[object]trouble
 	// relisted is when the listings so far would have ended at the steady rate.
 	relisted time.Time
 }
@@ -32,21 +33,33 @@ type sighting struct {
 	at time.Time
 }
 
+// A trouble is why one object could not be read. It stands for a while, or
+// each of the object's chunks would cost a request and a listing.
+type trouble struct {
+	err   error
+	until time.Time
+}
+
+const troubleLasts = 5 * time.Second
+
 func openBucket(ctx context.Context, url string, opts Options) (*bucket, error) {
-	name, prefix, err := parseURL(url)
+	name, err := parseURL(url)
 	if err != nil {
 		return nil, err
 	}
-	config, err := loadConfig(ctx, opts)
+	config, err := loadConfig(ctx, name, opts)
 	if err != nil {
 		return nil, err
 	}
-	c, err := newClient(config, name, prefix)
+	c, err := newClient(config, name)
 	if err != nil {
 		return nil, err
 	}
-	local := newCache(c, opts.CacheDir, config.endpoint.Host+"/"+name+"/"+prefix)
-	return &bucket{client: c, cache: local, ahead: &readAhead{client: c, spool: local.spool}, known: make(map[string]sighting)}, nil
+	local := newCache(c, opts.CacheDir, config.endpoint.Host+"/"+name.Bucket+"/"+name.Prefix)
+	return &bucket{
+		client: c, cache: local, ahead: &readAhead{client: c, spool: local.spool},
+		known: make(map[string]sighting), troubles: make(map[object]trouble),
+	}, nil
 }
 
 func (b *bucket) List(ctx context.Context) ([]string, error) {
@@ -58,12 +71,12 @@ func (b *bucket) List(ctx context.Context) ([]string, error) {
 	names := make([]string, len(objects))
 	b.mu.Lock()
 	for i, o := range objects {
-		o.written = time.Time{} // so that it equals the same object as uploaded
 		if names[i] = o.name; !b.known[o.name].at.After(began) {
-			b.known[o.name] = sighting{o, began}
+			b.known[o.name] = sighting{object: o.object, at: began}
 		}
 	}
 	maps.DeleteFunc(b.known, func(_ string, s sighting) bool { return s.at.Before(began) })
+	maps.DeleteFunc(b.troubles, func(_ object, t trouble) bool { return t.until.Before(began) })
 	b.mu.Unlock()
 	b.cache.prune(b.object)
 	return names, nil
@@ -121,16 +134,43 @@ func (b *bucket) readWithin(
 	if offset >= o.size {
 		return 0, io.EOF
 	}
+	if err := b.troubleWith(o); err != nil {
+		return 0, err
+	}
 	n, err := read(ctx, o, p[:min(int64(len(p)), o.size-offset)], offset)
+	if _, alone := errors.AsType[*fs.PathError](err); alone {
+		b.mu.Lock()
+		b.troubles[o] = trouble{err, time.Now().Add(troubleLasts)}
+		b.mu.Unlock()
+	}
 	if err == nil && n < len(p) {
 		err = io.EOF
 	}
 	return n, err
 }
 
+func (b *bucket) troubleWith(o object) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if t, ok := b.troubles[o]; ok && time.Now().Before(t.until) {
+		return t.err
+	}
+	return nil
+}
+
+// ListStarting implements [packstore.WriteOnce].
+func (b *bucket) ListStarting(ctx context.Context, start string) ([]string, error) {
+	files, err := b.client.list(ctx, start)
+	names := make([]string, len(files))
+	for i, f := range files {
+		names[i] = f.name
+	}
+	return names, err
+}
+
 func (b *bucket) ReadFile(ctx context.Context, name string, limit int) ([]byte, error) {
 	p := make([]byte, limit)
-	n, err := b.client.readAt(ctx, name, p, 0)
+	n, err := b.client.readAt(ctx, object{name: name, size: unknownSize}, p, 0)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
@@ -153,7 +193,7 @@ func (b *bucket) Remove(ctx context.Context, name string) error { return b.clien
 func (b *bucket) Close() {
 	b.ahead.close()
 	b.cache.handles.Clear()
-	b.client.transport.CloseIdleConnections()
+	b.client.close()
 }
 
 // A draft is a local file that Commit uploads.
@@ -169,7 +209,7 @@ func (d draft) Commit(ctx context.Context, name string, size int64) error {
 	}
 	d.bucket.mu.Lock()
 	defer d.bucket.mu.Unlock()
-	d.bucket.known[name] = sighting{o, time.Now()}
+	d.bucket.known[name] = sighting{object: o, at: time.Now()}
 	return nil
 }
 

@@ -84,7 +84,7 @@ func (c *cache) readAt(ctx context.Context, o object, p []byte, offset int64) (i
 			return done, remote.error
 		}
 		if err != nil {
-			n, err := c.client.readAt(ctx, o.name, p[done:], at)
+			n, err := c.client.readAt(ctx, o, p[done:], at)
 			return done + n, err
 		}
 		done += len(part)
@@ -144,9 +144,9 @@ func (c *cache) fetch(ctx context.Context, s segment) (vfs.File, error) {
 
 func (c *cache) download(ctx context.Context, f vfs.File, s segment) error {
 	sum, w := crc32.New(castagnoli), io.NewOffsetWriter(f, 0)
-	n, err := c.client.get(ctx, io.MultiWriter(w, sum), s.name, s.start, s.end-s.start)
-	switch _, local := errors.AsType[*os.PathError](err); {
-	case local:
+	n, err := c.client.get(ctx, io.MultiWriter(w, sum), s.object, s.start, s.end-s.start)
+	switch failed, ok := errors.AsType[*os.PathError](err); {
+	case ok && failed.Path != c.client.url(s.name): // the local disk
 		return err
 	case err != nil:
 		return fetchError{err}

@@ -23,6 +23,8 @@ const (
 	testURL    = "s3://bucket/some prefix"
 	testSecret = "a-secret-key"
 	testToken  = "a-session-token"
+	// testOutage is how long the tests' stores wait for a service that fails.
+	testOutage = time.Second
 )
 
 // A fake is an S3 service with one bucket, and listings of few keys to a page.
@@ -55,10 +57,16 @@ func (f *fake) options(t *testing.T) Options {
 
 func open(t *testing.T, o Options) *Store {
 	t.Helper()
-	s, err := Open(t.Context(), testURL, o)
+	return openURL(t, testURL, o)
+}
+
+func openURL(t *testing.T, url string, o Options) *Store {
+	t.Helper()
+	s, err := Open(t.Context(), url, o)
 	if err != nil {
 		t.Fatal(err)
 	}
+	s.client.outage = testOutage
 	t.Cleanup(func() { s.Close() })
 	return s
 }
@@ -71,6 +79,7 @@ func openSmall(t *testing.T, o Options) *Store {
 		t.Fatal(err)
 	}
 	s := &Store{packstore.NewSized(b, 64<<10), b.client}
+	s.client.outage = testOutage
 	t.Cleanup(func() { s.Close() })
 	return s
 }
@@ -80,6 +89,19 @@ func (f *fake) with(change func()) {
 	defer f.mu.Unlock()
 	change()
 }
+
+// answer has the service leave to reply the requests for which it returns true.
+func (f *fake) answer(reply func(w http.ResponseWriter, r *http.Request) bool) {
+	f.with(func() { f.intercept = reply })
+}
+
+// keys returns the keys of the objects that end with suffix.
+func (f *fake) keys(suffix string) (keys []string) {
+	f.with(func() { keys = slices.Sorted(maps.Keys(f.objects)) })
+	return slices.DeleteFunc(keys, func(key string) bool { return !strings.HasSuffix(key, suffix) })
+}
+
+func keyOf(r *http.Request) string { return strings.TrimPrefix(r.URL.Path, "/bucket/") }
 
 // count returns the requests and the bytes since the last call.
 func (f *fake) count() (requests map[string]int, sent int) {
@@ -130,6 +152,7 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		_, _ = fmt.Sscanf(r.Header.Get("Range"), "bytes=%d-%d", &first, &last)
 		f.with(func() { f.sent += min(last+1, len(data)) - first })
 		w.Header().Set("ETag", etag(data))
+		w.Header().Set("Content-Type", "application/octet-stream")
 		http.ServeContent(w, r, "", time.Unix(1e9, 0), bytes.NewReader(data))
 	}
 }

@@ -4,21 +4,15 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/propolis-store/propolis/internal/parallel"
 	"github.com/propolis-store/propolis/store"
 )
 
-const (
-	// notesFolder keeps notes and packs out of each other's listings.
-	notesFolder = "notes/"
-	// parallelNotes is how many notes are written or removed at once.
-	parallelNotes = 8
-)
+// notesFolder keeps notes and packs out of each other's listings.
+const notesFolder = "notes/"
 
 // ListNotes implements [store.Notebook]. It takes one request for each thousand
 // notes that match, and none for the packs.
@@ -39,11 +33,11 @@ func (s *Store) ListNotes(ctx context.Context, prefix string) ([]store.NoteInfo,
 
 // ReadNote implements [store.Notebook].
 func (s *Store) ReadNote(ctx context.Context, name string) ([]byte, error) {
-	if !store.ValidNoteName(name) {
-		return nil, fmt.Errorf("note %q: %w", name, fs.ErrNotExist)
+	if err := (store.Note{Name: name}).Validate(); err != nil {
+		return nil, err
 	}
 	var data bytes.Buffer
-	switch n, err := s.client.get(ctx, &data, notesFolder+name, 0, store.MaxNoteSize+1); {
+	switch n, err := s.client.get(ctx, &data, object{name: notesFolder + name, size: unknownSize}, 0, store.MaxNoteSize+1); {
 	case err != nil:
 		return nil, err
 	case n > store.MaxNoteSize:
@@ -59,7 +53,7 @@ func (s *Store) WriteNotes(ctx context.Context, notes ...store.Note) error {
 			return err
 		}
 	}
-	return inParallel(ctx, notes, func(ctx context.Context, note store.Note) error {
+	return parallel.Each(ctx, maxUploads, notes, func(ctx context.Context, note store.Note) error {
 		_, err := s.client.put(ctx, notesFolder+note.Name, bytes.NewReader(note.Data), int64(len(note.Data)))
 		return err
 	})
@@ -67,20 +61,12 @@ func (s *Store) WriteNotes(ctx context.Context, notes ...store.Note) error {
 
 // RemoveNotes implements [store.Notebook].
 func (s *Store) RemoveNotes(ctx context.Context, names ...string) error {
-	return inParallel(ctx, names, func(ctx context.Context, name string) error {
-		if !store.ValidNoteName(name) {
-			return nil // no such note can be there
+	for _, name := range names {
+		if err := (store.Note{Name: name}).Validate(); err != nil {
+			return err
 		}
+	}
+	return parallel.Each(ctx, maxUploads, names, func(ctx context.Context, name string) error {
 		return s.client.remove(ctx, notesFolder+name)
 	})
-}
-
-// inParallel calls do for each item, until one fails.
-func inParallel[T any](ctx context.Context, items []T, do func(context.Context, T) error) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelNotes)
-	for _, item := range items {
-		group.Go(func() error { return do(ctx, item) })
-	}
-	return group.Wait()
 }

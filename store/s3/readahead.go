@@ -54,7 +54,7 @@ func (r *readAhead) readAt(ctx context.Context, o object, p []byte, offset int64
 			return len(p), nil
 		}
 	}
-	return r.client.readAt(ctx, o.name, p, offset)
+	return r.client.readAt(ctx, o, p, offset)
 }
 
 // windowFor returns the window that has or will have a range, or nil.
@@ -119,7 +119,7 @@ func (r *readAhead) open(o object, start, end int64) *window {
 	}
 	r.windows = append(r.windows, w)
 	r.downloads.Go(func() {
-		_, _ = r.client.get(ctx, w, o.name, w.start, w.end-w.start) // readers meet the error themselves
+		_, _ = r.client.getRange(ctx, w, o, w.start, w.end-w.start) // readers meet the error themselves
 		w.finish()
 	})
 	return w

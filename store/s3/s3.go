@@ -1,5 +1,6 @@
 // Package s3 keeps chunks in S3-compatible storage, in the format of package
-// pack: whole packs go up, and merged ranges come down.
+// pack: whole packs go up, and merged ranges come down. It never needs to
+// overwrite an object.
 //
 // Tables that have been read are kept in a local cache, which is safe to delete
 // at any time. Any number of machines may use one bucket at once, if its
@@ -15,12 +16,14 @@ import (
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/s3name"
 	"github.com/propolis-store/propolis/store"
 )
 
 // Options say how to reach a bucket. Each that is empty is taken from the AWS
 // environment variables, and failing those from the profile in the shared
-// config and credentials files. No cloud metadata service is ever asked.
+// config and credentials files. A profile that the store's URL names comes
+// before the variables.
 type Options struct {
 	// Endpoint is the service's URL, such as "http://127.0.0.1:9000". The
 	// default is Amazon S3.
@@ -33,6 +36,9 @@ type Options struct {
 	// CacheDir holds the cache, and packs on their way up or down. The default is
 	// "propolis/s3" in the user's cache directory.
 	CacheDir string
+	// CloudRoles allows credentials to come from the role of the EC2 instance or
+	// container that the program runs in. Without it no metadata service is asked.
+	CloudRoles bool
 }
 
 // Format implements [fmt.Formatter], so that no verb prints the secrets.
@@ -42,7 +48,9 @@ func (o Options) Format(f fmt.State, _ rune) {
 
 // A Store is the packs under one prefix of a bucket. It implements
 // [store.Store], [store.Prober], [store.Indexer], [store.Labeler] and
-// [store.Notebook]. Its Close method flushes it and releases its files and connections.
+// [store.Notebook]. Its Close method flushes it and releases its files and
+// connections. An error for a request that the service forbids matches
+// [io/fs.ErrPermission].
 type Store struct {
 	*engine
 	client *client
@@ -59,6 +67,9 @@ var _ interface {
 } = (*Store)(nil)
 
 // Open returns the store at url, which is "s3://bucket" or "s3://bucket/prefix".
+// The url may end with "?profile=NAME" to choose an AWS profile, with
+// "?anonymous" to read a public bucket, or with both joined by "&".
+//
 // The bucket must exist. Open finds the credentials, within ctx, but sends the
 // bucket no request: a service that is down shows in the first use.
 func Open(ctx context.Context, url string, opts Options) (*Store, error) {
@@ -69,34 +80,29 @@ func Open(ctx context.Context, url string, opts Options) (*Store, error) {
 	return &Store{packstore.New(b), b.client}, nil
 }
 
-// parseURL returns a prefix that is empty or ends with a slash. As in other S3
-// tools, the prefix is taken as it stands, with no unescaping.
-func parseURL(url string) (bucket, prefix string, err error) {
+// parseURL returns a name whose prefix is empty or ends with its only outer slash.
+func parseURL(url string) (s3name.Name, error) {
 	// These errors do not repeat the URL, in case it has a password in it.
-	scheme, path, _ := strings.Cut(url, "://")
-	if !strings.EqualFold(scheme, "s3") {
-		return "", "", errors.New("an S3 store is named s3://bucket or s3://bucket/prefix")
+	name, err := s3name.Parse(url)
+	if err != nil {
+		return name, err
 	}
-	bucket, prefix, _ = strings.Cut(path, "/")
-	if strings.ContainsAny(bucket, ":@") {
-		return "", "", errors.New("an s3:// URL takes no credentials or host: " +
-			"set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL instead")
+	if err := s3utils.CheckValidBucketName(name.Bucket); err != nil {
+		return name, fmt.Errorf("bad bucket in s3:// URL: %w", err)
 	}
-	if err := s3utils.CheckValidBucketName(bucket); err != nil {
-		return "", "", fmt.Errorf("bad bucket in s3:// URL: %w", err)
-	}
-	if prefix = strings.Trim(prefix, "/"); prefix == "" {
-		return bucket, "", nil
+	if name.Prefix = strings.Trim(name.Prefix, "/"); name.Prefix == "" {
+		return name, nil
 	}
 	// A key has at most 1024 bytes, and a file's name needs some of them.
 	const maxPrefix = 900
-	if len(prefix) > maxPrefix || s3utils.CheckValidObjectNamePrefix(prefix) != nil {
-		return "", "", fmt.Errorf("the prefix in an s3:// URL is UTF-8 text of at most %d bytes", maxPrefix)
+	if len(name.Prefix) > maxPrefix || s3utils.CheckValidObjectNamePrefix(name.Prefix) != nil {
+		return name, fmt.Errorf("the prefix in an s3:// URL is UTF-8 text of at most %d bytes", maxPrefix)
 	}
-	for part := range strings.SplitSeq(prefix, "/") {
+	for part := range strings.SplitSeq(name.Prefix, "/") {
 		if part == "" || part == "." || part == ".." {
-			return "", "", errors.New(`the prefix in an s3:// URL has an empty part, "." or "..", which services treat differently`)
+			return name, errors.New(`the prefix in an s3:// URL has an empty part, "." or "..", which services treat differently`)
 		}
 	}
-	return bucket, prefix + "/", nil
+	name.Prefix += "/"
+	return name, nil
 }

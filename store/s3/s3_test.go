@@ -261,7 +261,7 @@ func TestFailingServerIsNotAskedForEachChunk(t *testing.T) {
 	})
 	f.count()
 	expectUnreachable(t, packtest.Read(t.Context(), s, chunks)...)
-	if requests, _ := f.count(); requests["GET"] != 1 {
+	if requests, _ := f.count(); requests["GET"] != 1 || requests["LIST"] > 2 {
 		t.Errorf("one Get took %v", requests)
 	}
 }
