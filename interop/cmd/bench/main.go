@@ -53,6 +53,7 @@ var jobs = []job{
 	{"par2", "create, verify and repair, beside par2", par2Job},
 	{"gateway", "upload and download on loopback, beside Bee's handlers", gatewayJob},
 	{"load", "200 concurrent downloads with 5% of the chunks lost", loadJob},
+	{"swarm", "each strategy on a network of Bee nodes, beside Bee's own download", swarmJob},
 }
 
 func main() {
