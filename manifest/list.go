@@ -1,15 +1,15 @@
 package manifest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"strings"
 	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/parallel"
 )
 
 // A Listing is a part of a manifest, as far as it could be read.
@@ -104,32 +104,28 @@ var errTooDeep = fmt.Errorf("%w: it has a path of more than %d bytes", ErrLimit,
 
 // loadAll reads each distinct node under top once, a depth at a time.
 func (l *lister) loadAll(top *fork) error {
-	const parallel = 32
+	const workers, overhead = 32, maxListBytes / maxNodes
 	var bytes atomic.Int64
+	load := func(ctx context.Context, n *listed) error {
+		var size int
+		n.node, size, n.err = l.load(ctx, n.ref)
+		if bytes.Add(int64(max(size, overhead))) > maxListBytes {
+			return fmt.Errorf("%w: its nodes take more than %d bytes", ErrLimit, maxListBytes)
+		}
+		return nil
+	}
 	for depth, forks := 0, []*fork{top}; len(forks) > 0; depth++ {
 		if depth > MaxPathSize {
 			return errTooDeep
 		}
 		var fresh []*listed
-		loads, ctx := errgroup.WithContext(l.ctx)
-		loads.SetLimit(parallel)
 		for _, f := range forks {
-			if l.stops(f) || l.nodes[f.child] != nil || ctx.Err() != nil {
-				continue
+			if !l.stops(f) && l.nodes[f.child] == nil {
+				n := &listed{ref: f.child}
+				l.nodes[n.ref], fresh = n, append(fresh, n)
 			}
-			n := &listed{ref: f.child}
-			l.nodes[n.ref], fresh = n, append(fresh, n)
-			loads.Go(func() error {
-				const overhead = maxListBytes / maxNodes
-				var size int
-				n.node, size, n.err = l.load(ctx, n.ref)
-				if bytes.Add(int64(max(size, overhead))) > maxListBytes {
-					return fmt.Errorf("%w: its nodes take more than %d bytes", ErrLimit, maxListBytes)
-				}
-				return nil
-			})
 		}
-		if err := errors.Join(loads.Wait(), l.ctx.Err()); err != nil {
+		if err := parallel.Each(l.ctx, workers, fresh, load); err != nil {
 			return err
 		}
 		forks = forks[:0]
