@@ -65,3 +65,31 @@ func BenchmarkCheck(b *testing.B) {
 		check(b, st, ref)
 	}
 }
+
+// BenchmarkOneChunk is what each small file of a folder costs.
+func BenchmarkOneChunk(b *testing.B) {
+	st, data := memory.New(), content(300)
+	ref := put(b, st, data, encrypted)
+	for _, verb := range []struct {
+		name string
+		run  func(*testing.B)
+	}{
+		{"put", func(b *testing.B) { put(b, store.Discard, data, encrypted) }},
+		{"check", func(b *testing.B) { check(b, st, ref) }},
+		{"get", func(b *testing.B) {
+			if _, _, err := get(b.Context(), st, ref); err != nil {
+				b.Error(err)
+			}
+		}},
+	} {
+		b.Run(verb.name, func(b *testing.B) {
+			b.ReportAllocs()
+			b.SetParallelism(8)
+			b.RunParallel(func(pb *testing.PB) {
+				for pb.Next() {
+					verb.run(b)
+				}
+			})
+		})
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/parallel"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -73,7 +74,10 @@ func (l *StoreLink) Wait(ctx context.Context, wake <-chan struct{}, deadline tim
 
 // Send implements Link.
 func (l *StoreLink) Send(ctx context.Context, addrs []chunk.Address, h Handler) {
-	l.requests.Go(func() { l.send(ctx, addrs, 0, h) })
+	l.requests.Go(func() {
+		parallel.GrowStack()
+		l.send(ctx, addrs, 0, h)
+	})
 }
 
 // send asks for as many of addrs[lo:] as there are slots for, and leaves the

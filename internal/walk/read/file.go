@@ -49,8 +49,12 @@ func Open(ctx context.Context, fetcher *fetch.Fetcher, root tree.Node, memory in
 	return f, nil
 }
 
-// Release gives back the cache's memory.
-func (f *File) Release() { f.cache.clear() }
+// Release gives back the file's memory. No read may be under way, or follow.
+func (f *File) Release() {
+	f.cache.clear()
+	f.chunk.Free()
+	f.chunk = nil
+}
 
 // A Hole is a subtree that could not be read. It may reach beyond the bytes
 // that were asked for.

@@ -81,12 +81,17 @@ func (s *Stream) start(limit int64) {
 		close(j.done)
 		return
 	}
-	go func() {
+	fill := func() {
 		defer close(j.done)
 		if j.err = s.ctx.Err(); j.err == nil {
 			j.err = s.file.Fill(s.ctx, &j.Piece, limit)
 		}
-	}()
+	}
+	if len(s.jobs) == 1 && end == limit {
+		fill() // there is nothing to do meanwhile, so a small file needs no goroutine
+	} else {
+		go fill()
+	}
 }
 
 func (s *Stream) recycle() {

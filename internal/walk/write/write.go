@@ -39,6 +39,7 @@ func (e Encoder) Encode(ctx context.Context, r io.Reader) (tree.Node, chunk.Chun
 	b := batches.Get().(*batch)
 	defer batches.Put(b)
 	b.seal(e.Coding, []draft{top})
+	top.free()
 	root := tree.Node{Scheme: e.Coding.Scheme, Size: top.size}
 	if root.Encrypted {
 		root.Key = b.keys[0]
@@ -152,7 +153,7 @@ func (t *builder) finish(carry []draft) (draft, error) {
 		}
 	}
 	if len(carry) == 0 {
-		return draft{}, nil
+		return draft{payload: newPayload()}, nil
 	}
 	return carry[0], nil
 }
