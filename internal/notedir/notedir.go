@@ -38,6 +38,8 @@ type Dir struct {
 	fs   vfs.FS
 	path string
 	home Home
+	// transient is set if notes need not survive a power cut.
+	transient bool
 	// anchored is set once the directory's own name is known to be durable.
 	anchored atomic.Bool
 }
@@ -118,6 +120,9 @@ func (d *Dir) WriteNotes(ctx context.Context, notes ...store.Note) error {
 	if err := writers.Wait(); err != nil {
 		return err
 	}
+	if d.transient {
+		return d.home.Confirm()
+	}
 	if err := d.fs.SyncDir(d.path); err != nil {
 		return err
 	}
@@ -150,6 +155,13 @@ func (d *Dir) prepare() error {
 }
 
 func (d *Dir) write(n store.Note) (err error) {
+	if len(n.Data) == 0 && d.transient {
+		f, err := d.fs.Create(d.join(n.Name))
+		if err != nil {
+			return err
+		}
+		return f.Close()
+	}
 	draft := d.join(draftPrefix + rand.Text())
 	f, err := d.fs.Create(draft)
 	if err != nil {
@@ -185,8 +197,10 @@ func (d *Dir) RemoveNotes(ctx context.Context, names ...string) error {
 			return err
 		}
 	}
-	if err := d.fs.SyncDir(d.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+	if !d.transient {
+		if err := d.fs.SyncDir(d.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
 	}
 	return d.home.Confirm()
 }

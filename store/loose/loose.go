@@ -24,6 +24,8 @@ import (
 	"github.com/propolis-store/propolis/internal/atomicfile"
 	"github.com/propolis-store/propolis/internal/notedir"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
+	"github.com/propolis-store/propolis/internal/reclaim/lease"
+	"github.com/propolis-store/propolis/internal/reclaim/sweep"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -34,15 +36,31 @@ const (
 )
 
 // A Store is a directory of chunks. Several processes may share it. It
-// implements [store.Store], [store.Prober], [store.Labeler] and [store.Notebook].
+// implements [store.Store], [store.Prober], [store.Labeler], [store.Notebook]
+// and [store.Scanner].
 type Store struct {
 	*notebook
+	leaseHandle
+	sweepHandle
+	gate    *lease.Gate
 	dir     string
 	home    *home
 	written atomic.Bool
 }
 
-type notebook = notedir.Dir
+type (
+	notebook    = notedir.Dir
+	leaseHandle = lease.Handle
+	sweepHandle = sweep.Handle
+)
+
+var _ interface {
+	store.Store
+	store.Prober
+	store.Labeler
+	store.Notebook
+	store.Scanner
+} = (*Store)(nil)
 
 // Open returns the store in dir. If there is no such directory, the store is
 // empty and the first write creates it.
@@ -57,7 +75,12 @@ func Open(dir string) (*Store, error) {
 	if err := h.Confirm(); err != nil {
 		return nil, err
 	}
-	return &Store{notebook: notedir.New(vfs.OS, filepath.Join(dir, noteDir), h), dir: dir, home: h}, nil
+	s := &Store{notebook: notedir.New(vfs.OS, filepath.Join(dir, noteDir), h), dir: dir, home: h}
+	place := notedir.Place(s.notebook)
+	place.Fence = s.fence
+	s.gate = lease.NewGate(place)
+	s.leaseHandle, s.sweepHandle = s.gate.Handle(), sweep.NewHandle(sweeper{s})
+	return s, nil
 }
 
 func (s *Store) path(addr chunk.Address) string { return filepath.Join(s.dir, addr.String()) }
@@ -141,6 +164,10 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	if err := ctx.Err(); err != nil || len(chunks) == 0 {
 		return err
 	}
+	return s.gate.Put(ctx, chunks, func() error { return s.put(ctx, chunks) })
+}
+
+func (s *Store) put(ctx context.Context, chunks []chunk.Chunk) error {
 	if err := s.home.Make(); err != nil {
 		return err
 	}
@@ -176,32 +203,11 @@ func sameChunk(held []byte, c chunk.Chunk) bool {
 }
 
 // Flush implements [store.Store].
-func (s *Store) Flush(context.Context) error {
-	if !s.written.Load() {
-		return nil
-	}
-	return s.home.Sync()
-}
-
-// Label implements [store.Labeler].
-func (s *Store) Label(context.Context) ([]byte, error) {
-	label, err := readFile(filepath.Join(s.dir, labelName), make([]byte, store.MaxLabelSize))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, s.home.Confirm()
-	}
-	return label, err
-}
-
-// SetLabel implements [store.Labeler].
-func (s *Store) SetLabel(_ context.Context, label []byte) error {
-	if len(label) > store.MaxLabelSize {
-		return fmt.Errorf("a label has at most %d bytes, not %d", store.MaxLabelSize, len(label))
-	}
-	if err := s.home.Make(); err != nil {
-		return err
-	}
-	if err := atomicfile.Write(filepath.Join(s.dir, labelName), label, 0o644); err != nil {
-		return err
-	}
-	return s.home.Sync()
+func (s *Store) Flush(ctx context.Context) error {
+	return s.gate.Flush(ctx, func() error {
+		if !s.written.Load() {
+			return nil
+		}
+		return s.home.Sync()
+	})
 }

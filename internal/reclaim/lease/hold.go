@@ -1,0 +1,99 @@
+package lease
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/propolis-store/propolis/store"
+)
+
+// A Held is the leases of one piece of work on the stores that it writes to.
+type Held struct {
+	outer  *Held
+	names  []string
+	claims []*claim // nil for a store that needed none
+}
+
+// heldKey finds the Held of a context. It travels there because a store that
+// callers share must tell whose chunks it is given.
+type heldKey struct{}
+
+// Hold keeps prunes out of the members until Release, after waiting for any that
+// is running. It passes over members that are down, or that are never pruned.
+//
+// Chunks that are put with the returned context are the caller's to account for:
+// it must record them before Release, or a prune may take those that a forgotten
+// entry has too.
+func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context.Context, *Held, error) {
+	outer, _ := ctx.Value(heldKey{}).(*Held)
+	h := &Held{outer: outer, names: make([]string, len(members)), claims: make([]*claim, len(members))}
+	for i, m := range members {
+		h.names[i] = m.Name
+	}
+	err := h.each(func(i int) error {
+		g := Of(members[i].Store)
+		if g == nil || members[i].Down != nil || outer.covers(g) {
+			return nil
+		}
+		c, prunes, err := g.lease(ctx, waiting)
+		if h.claims[i] = c; err != nil || prunes.ready {
+			return err
+		}
+		return g.openToPruning(ctx)
+	})
+	if err != nil {
+		h.Abandon(ctx)
+		return nil, nil, err
+	}
+	return context.WithValue(ctx, heldKey{}, h), h, nil
+}
+
+func (h *Held) covers(g *Gate) bool {
+	return h != nil && (h.outer.covers(g) || slices.ContainsFunc(h.claims, func(c *claim) bool {
+		return c != nil && c.gate == g && c.lifetime.Err() == nil
+	}))
+}
+
+func (h *Held) each(do func(i int) error) error {
+	errs := make([]error, len(h.claims))
+	var calls sync.WaitGroup
+	for i := range h.claims {
+		calls.Go(func() {
+			if err := do(i); err != nil {
+				errs[i] = fmt.Errorf("store %s: %w", h.names[i], err)
+			}
+		})
+	}
+	calls.Wait()
+	return errors.Join(errs...)
+}
+
+// Confirm returns nil if no prune has run since Hold.
+func (h *Held) Confirm(ctx context.Context) error {
+	return h.each(func(i int) error {
+		if h.claims[i] == nil {
+			return nil
+		}
+		return h.claims[i].confirm(ctx)
+	})
+}
+
+// Release lets prunes in again. The work may be reported as done only if it
+// returns nil.
+func (h *Held) Release(ctx context.Context) error {
+	defer h.Abandon(ctx)
+	return h.Confirm(ctx)
+}
+
+// Abandon is Release for work that has failed. After Release it does nothing.
+func (h *Held) Abandon(ctx context.Context) {
+	_ = h.each(func(i int) error {
+		if c := h.claims[i]; c != nil && c.lifetime.Err() == nil {
+			c.withdraw(ctx)
+		}
+		return nil
+	})
+}

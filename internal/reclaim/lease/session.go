@@ -1,0 +1,222 @@
+package lease
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/erasure"
+	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/reclaim/keylist"
+)
+
+// A session protects the chunks that are put outside any [Hold], from the first
+// Put until a Flush that covers the last. No record will speak for them, so it
+// leaves a list of them in the store.
+//
+// In a store that has never been opened to pruning, it only watches for that.
+type session struct {
+	lease *claim
+	// looked is when the store was last seen to be closed to pruning, if it was.
+	looked time.Time
+	// tops is the chunks put under the lease that no later one refers to.
+	tops map[uint64]struct{}
+	// begun and ended count the Puts.
+	begun, ended int
+}
+
+// maxTops bounds a session's memory to about a megabyte.
+const maxTops = 1 << 15
+
+func (g *Gate) held(ctx context.Context) bool {
+	h, _ := ctx.Value(heldKey{}).(*Held)
+	return h.covers(g)
+}
+
+func (g *Gate) lock(ctx context.Context) error {
+	select {
+	case g.turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (g *Gate) unlock() { <-g.turn }
+
+// Put calls put, which stores the chunks, at a time when no prune can take them
+// or the copies that it relies on. A nil Gate just calls it.
+func (g *Gate) Put(ctx context.Context, chunks []chunk.Chunk, put func() error) error {
+	if g == nil || len(chunks) == 0 || g.held(ctx) {
+		return put()
+	}
+	s, err := g.enter(ctx)
+	if err != nil {
+		return err
+	}
+	err = put()
+	g.turn <- struct{}{}
+	defer g.unlock()
+	if s.ended++; err != nil || s.lease == nil {
+		return err
+	}
+	if s.trace(chunks); len(s.tops) < maxTops {
+		return nil
+	}
+	return g.keep(ctx, s)
+}
+
+func (g *Gate) enter(ctx context.Context) (*session, error) {
+	if err := g.lock(ctx); err != nil {
+		return nil, err
+	}
+	defer g.unlock()
+	s := g.session
+	if s == nil {
+		s = &session{tops: make(map[uint64]struct{})}
+	}
+	if s.lease == nil && time.Since(s.looked) >= renewal {
+		if err := g.protect(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	g.session = s
+	s.begun++
+	return s, nil
+}
+
+// protect gives the session a lease, if the store has been opened to pruning.
+func (g *Gate) protect(ctx context.Context, s *session) error {
+	prunes, err := g.read(ctx, prunePrefix)
+	if err != nil {
+		return err
+	}
+	if !prunes.ready {
+		s.looked = time.Now()
+		return nil
+	}
+	if s.lease, prunes, err = g.lease(ctx, nil); err == nil && prunes.swept && s.begun > 0 {
+		g.lost = ErrOvertaken // by the store's very first prune
+	}
+	return err
+}
+
+// trace adds chunks to the tops, and takes out those that they refer to.
+func (s *session) trace(chunks []chunk.Chunk) {
+	for _, c := range chunks {
+		s.tops[keylist.Key(c.Address)] = struct{}{}
+	}
+	for _, c := range chunks {
+		if g := PlainGroup(c); g != nil {
+			for _, addr := range g.Addresses {
+				delete(s.tops, keylist.Key(addr))
+			}
+		}
+	}
+}
+
+// PlainGroup returns the group under a chunk that is the parent of a plain file,
+// as far as the chunk alone can tell, or else nil.
+func PlainGroup(c chunk.Chunk) *tree.Group {
+	if len(c.Data) < chunk.SpanSize || len(c.Data) > chunk.MaxSize || binary.LittleEndian.Uint64(c.Data) <= chunk.PayloadSize {
+		return nil
+	}
+	shard := erasure.NewShard(c.Data)
+	defer shard.Free()
+	node, err := tree.ParseRoot(tree.Node{Address: c.Address}, shard)
+	if err != nil || tree.IsLeaf(node.Size) {
+		return nil
+	}
+	if addr, err := chunk.Sum(c.Data); err != nil || addr != c.Address {
+		return nil
+	}
+	g, _ := tree.ParseGroup(node, shard) // nil if it is no parent after all
+	return g
+}
+
+// keep moves the session's tops into the store.
+func (g *Gate) keep(ctx context.Context, s *session) error {
+	for keys := range slices.Chunk(slices.Sorted(maps.Keys(s.tops)), keylist.MaxKeys) {
+		if err := keylist.Write(ctx, g.place.Notes, keylist.Kept, keys); err != nil {
+			return err
+		}
+	}
+	clear(s.tops)
+	return nil
+}
+
+// Flush calls flush, which makes the store's chunks durable, and then sees to it
+// that they stay. A nil Gate just calls it.
+func (g *Gate) Flush(ctx context.Context, flush func() error) error {
+	if g == nil || g.held(ctx) {
+		return flush()
+	}
+	s, covered, err := g.beginFlush(ctx)
+	if err != nil {
+		return err
+	}
+	if err := flush(); err != nil {
+		return err
+	}
+	if err := g.lock(ctx); err != nil {
+		return err
+	}
+	defer g.unlock()
+	if s != nil && s == g.session {
+		if err := g.settle(ctx, s); err != nil {
+			return err
+		}
+		if s.begun == covered {
+			g.endSession(ctx)
+		}
+	}
+	return g.lost
+}
+
+// beginFlush returns the session, if any, and the number of its Puts that a flush
+// now covers. It lists their chunks first, since a later Put may take one of them
+// out of the tops and then be lost.
+func (g *Gate) beginFlush(ctx context.Context) (s *session, covered int, err error) {
+	if err := g.lock(ctx); err != nil {
+		return nil, 0, err
+	}
+	defer g.unlock()
+	if s = g.session; s == nil {
+		return nil, 0, nil
+	}
+	return s, s.ended, g.keep(ctx, s)
+}
+
+// settle finds out whether a prune has overtaken the session.
+func (g *Gate) settle(ctx context.Context, s *session) error {
+	if s.lease == nil {
+		if err := g.protect(ctx, s); err != nil || s.lease == nil {
+			return err
+		}
+	}
+	err := s.lease.confirm(ctx)
+	if errors.Is(err, ErrOvertaken) {
+		g.lost, err = err, nil
+	}
+	return err
+}
+
+func (g *Gate) endSession(ctx context.Context) {
+	if g.session != nil && g.session.lease != nil {
+		g.session.lease.withdraw(ctx)
+	}
+	g.session = nil
+}
+
+// Close gives up the lease that a failed Flush has left. A nil Gate has none.
+func (g *Gate) Close(ctx context.Context) {
+	if g != nil {
+		g.turn <- struct{}{}
+		defer g.unlock()
+		g.endSession(ctx)
+	}
+}
