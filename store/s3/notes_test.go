@@ -1,13 +1,28 @@
 package s3
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"testing"
+	"time"
 
 	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
 	"github.com/propolis-store/propolis/store"
 )
+
+func TestANoteDoesNotQueueBehindPacks(t *testing.T) {
+	t.Parallel()
+	s := open(t, newFake(t).options(t))
+	if !s.client.uploads.TryAcquire(maxUploads) {
+		t.Fatal("something is being uploaded")
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	if err := s.WriteNotes(ctx, store.Note{Name: "alive", Data: []byte("yes")}); err != nil {
+		t.Error(err)
+	}
+}
 
 func TestNotesAndPacksCostEachOtherNoRequests(t *testing.T) {
 	t.Parallel()

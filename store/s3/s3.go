@@ -56,6 +56,10 @@ type Store struct {
 	client *client
 }
 
+// packSize is half that of a pack on disk. The packs being filled wait in local
+// files, and smaller ones take less room there and reach the bucket sooner.
+const packSize = 32 << 20
+
 type engine = packstore.Store
 
 var _ interface {
@@ -77,7 +81,7 @@ func Open(ctx context.Context, url string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{packstore.New(b), b.client}, nil
+	return &Store{packstore.NewSized(b, packSize), b.client}, nil
 }
 
 // parseURL returns a name whose prefix is empty or ends with its only outer slash.

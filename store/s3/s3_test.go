@@ -47,7 +47,7 @@ func TestLargeFileTakesFewRequests(t *testing.T) {
 	const size = 48 << 20 // about a hundred groups
 	f := newFake(t)
 	ref, err := propolis.Put(t.Context(), open(t, f.options(t)), packtest.Content("large", size))
-	if requests, _ := f.count(); err != nil || requests["PUT"] != 1 || requests["GET"] > 1 {
+	if requests, _ := f.count(); err != nil || requests["PUT"] != 2 || requests["GET"] > 2 {
 		t.Fatalf("put: %v, %v", requests, err)
 	}
 	err = packtest.ReadBack(t.Context(), open(t, f.options(t)), ref, "large", size)

@@ -11,16 +11,23 @@ import (
 	"github.com/minio/minio-go/v7"
 )
 
-// maxUploads is how many uploads share the line. More would each take longer,
-// and a failure would waste more.
-const maxUploads = 4
+const (
+	// maxUploads is how many uploads share the line. More would each take longer,
+	// and a failure would waste more.
+	maxUploads = 4
+	// smallUpload is the size up to which an upload need not wait its turn. A note
+	// that shows a writer to be alive must not queue behind its packs.
+	smallUpload = 64 << 10
+)
 
 // put uploads a file in one request, with a digest for the service to verify.
 func (c *client) put(ctx context.Context, name string, file io.ReaderAt, size int64) (object, error) {
-	if err := c.uploads.Acquire(ctx, 1); err != nil {
-		return object{}, err
+	if size > smallUpload {
+		if err := c.uploads.Acquire(ctx, 1); err != nil {
+			return object{}, err
+		}
+		defer c.uploads.Release(1)
 	}
-	defer c.uploads.Release(1)
 	digest := md5.New()
 	if _, err := io.Copy(digest, io.NewSectionReader(file, 0, size)); err != nil {
 		return object{}, err

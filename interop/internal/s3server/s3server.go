@@ -5,6 +5,7 @@
 package s3server
 
 import (
+	"crypto/rand"
 	"fmt"
 	"io"
 	"log"
@@ -30,7 +31,7 @@ const (
 	// Bucket is the server's one bucket, which starts empty.
 	Bucket = "propolis"
 
-	region, accessKey, secretKey = "us-east-1", "test-access-key", "test-secret-key"
+	region = "us-east-1"
 )
 
 // A Server is a running versitygw, behind a proxy that counts its requests.
@@ -38,12 +39,13 @@ type Server struct {
 	// Dir has a file for each object in the bucket.
 	Dir string
 
-	t        testing.TB
-	root     string
-	proxy    *httptest.Server
-	requests atomic.Int64
-	address  atomic.Pointer[url.URL]
-	process  *exec.Cmd
+	t                    testing.TB
+	root                 string
+	accessKey, secretKey string // its own
+	proxy                *httptest.Server
+	requests             atomic.Int64
+	address              atomic.Pointer[url.URL]
+	process              *exec.Cmd
 }
 
 var binary = sync.OnceValues(func() (string, error) {
@@ -57,7 +59,7 @@ var binary = sync.OnceValues(func() (string, error) {
 // Start starts a server that ends with the test.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	s := &Server{t: t, root: t.TempDir()}
+	s := &Server{t: t, root: t.TempDir(), accessKey: rand.Text(), secretKey: rand.Text()}
 	s.Dir = filepath.Join(s.root, "buckets", Bucket)
 	if err := os.MkdirAll(s.Dir, 0o700); err != nil {
 		t.Fatal(err)
@@ -83,8 +85,14 @@ func Start(t testing.TB) *Server {
 // Options are those of a machine that has not seen the bucket before.
 func (s *Server) Options() s3.Options {
 	return s3.Options{
-		Endpoint: s.proxy.URL, Region: region, AccessKeyID: accessKey, SecretAccessKey: secretKey, CacheDir: s.t.TempDir(),
+		Endpoint: s.proxy.URL, Region: region, AccessKeyID: s.accessKey, SecretAccessKey: s.secretKey, CacheDir: s.t.TempDir(),
 	}
+}
+
+// Profile returns a section of an AWS config file that reaches the server.
+func (s *Server) Profile(name string) string {
+	return fmt.Sprintf("[profile %s]\nendpoint_url = %s\nregion = %s\naws_access_key_id = %s\naws_secret_access_key = %s\n",
+		name, s.proxy.URL, region, s.accessKey, s.secretKey)
 }
 
 // Requests returns the number of requests since the last call.
@@ -124,7 +132,7 @@ func (s *Server) run() error {
 	if err := os.MkdirAll(metadata, 0o700); err != nil {
 		return err
 	}
-	cmd := exec.Command(path, "--port", address, "--access", accessKey, "--secret", secretKey, "--region", region,
+	cmd := exec.Command(path, "--port", address, "--access", s.accessKey, "--secret", s.secretKey, "--region", region,
 		"--quiet", "--keep-alive", "posix", "--sidecar", metadata, filepath.Dir(s.Dir))
 	cmd.Stderr = s.t.Output()
 	if err := cmd.Start(); err != nil {
