@@ -2,6 +2,7 @@ package s3
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"runtime"
@@ -40,6 +41,27 @@ echo '{"Version": 1, "AccessKeyId": "id'$#'", "SecretAccessKey": "hunter2"'$END'
 				t.Errorf("got %q after %d runs, want %q", got, len(runs), want)
 			}
 		})
+	}
+}
+
+func TestACredentialProcessCannotEatWhatIsBeingStored(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the process is a shell script")
+	}
+	isolate(t)
+	writeFile(t, "my tools/creds", "#!/bin/sh\ncat > eaten\n"+`echo '{"Version": 1, "AccessKeyId": "id", "SecretAccessKey": "s"}'`)
+	writeFile(t, "config", "[default]\ncredential_process = \"./my tools/creds\"\n")
+	writeFile(t, "input", "the only copy")
+	input, err := os.Open("input")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer input.Close()
+	defer func(stdin *os.File) { os.Stdin = stdin }(os.Stdin)
+	os.Stdin = input
+	got := settings(t, "", Options{})
+	if left, _ := io.ReadAll(input); !strings.HasSuffix(got, " id:s") || string(left) != "the only copy" {
+		t.Errorf("got %q, and %q is left of the input", got, left)
 	}
 }
 

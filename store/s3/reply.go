@@ -44,8 +44,8 @@ func (t onlyS3) RoundTrip(request *http.Request) (*http.Response, error) {
 // fromS3 reports whether the reply has the form that S3 gives to such a request.
 func fromS3(request *http.Request, reply *http.Response) (bool, error) {
 	query, status, tagged := request.URL.Query(), reply.StatusCode, reply.Header.Get("ETag") != ""
-	// Any other query is the client's own, for the region or a session.
-	if len(query) > 0 && !query.Has("list-type") {
+	// The client makes these for itself, and can do without the region.
+	if query.Has("session") || (query.Has("location") && status != http.StatusOK) {
 		return true, nil
 	}
 	if request.Method == http.MethodGet && len(query) == 0 && status < http.StatusMultipleChoices {
@@ -63,7 +63,9 @@ func fromS3(request *http.Request, reply *http.Response) (bool, error) {
 	case request.Method == http.MethodPut:
 		return status == http.StatusOK && tagged && blank, nil
 	case request.Method == http.MethodDelete:
-		return status == http.StatusNoContent, nil
+		return status == http.StatusNoContent || (blank && reply.Header.Get("X-Amz-Request-Id") != ""), nil
+	case query.Has("location"):
+		return blank || strings.Contains(rootElement(start), "Location"), nil
 	}
 	return status == http.StatusOK && strings.HasPrefix(rootElement(start), "ListBucket"), nil
 }

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"regexp"
+	"runtime"
 	"strings"
 
 	"gopkg.in/ini.v1"
@@ -24,9 +25,23 @@ type sharedFile struct {
 	parsed *ini.File
 }
 
-// quotedCommand matches a command that begins and ends with a quotation mark. The
-// SDK strips the two, although the shell needs them.
-var quotedCommand = regexp.MustCompile(`(?im)^(credential_process[ \t]*=[ \t]*)(".*"|'.*')[ \t]*$`)
+var (
+	anyCommand    = regexp.MustCompile(`(?im)^(credential_process[ \t]*=[ \t]*)(\S.*)$`)
+	quotedCommand = regexp.MustCompile(`(?im)^(credential_process[ \t]*=[ \t]*)(".*"|'.*')[ \t]*$`)
+)
+
+// correctCommands guards each credential_process against two habits of the SDK.
+// It lets the command read standard input, which may be the file that is being
+// stored. And it strips outer quotation marks, although the shell needs them.
+func correctCommands(text string) string {
+	switch stdin, err := os.Stdin.Stat(); {
+	case err != nil || stdin.Mode()&fs.ModeCharDevice != 0: // such as a terminal, at which it may prompt
+		return quotedCommand.ReplaceAllString(text, `$1"$2"`)
+	case runtime.GOOS == "windows":
+		return anyCommand.ReplaceAllString(text, "${1}<NUL $2")
+	}
+	return anyCommand.ReplaceAllString(text, "${1}exec </dev/null; $2")
+}
 
 // openSharedFile takes a missing file for an empty one.
 func openSharedFile(path string) (sharedFile, error) {
@@ -49,7 +64,7 @@ func openSharedFile(path string) (sharedFile, error) {
 	if f.value(ini.DefaultSection, "endpoint_url") != "" {
 		return sharedFile{}, fmt.Errorf("the AWS file %s has an endpoint_url that is in no profile: put [default] above it", path)
 	}
-	corrected := quotedCommand.ReplaceAllString(text, `$1"$2"`)
+	corrected := correctCommands(text)
 	if corrected == strings.ReplaceAll(string(data), "\r\n", "\n") {
 		return f, nil
 	}
