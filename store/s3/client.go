@@ -159,7 +159,7 @@ func (c *client) request(ctx context.Context, v verb, name string, attempt func(
 		}
 		err = refused
 	}
-	if foreign, ok := errors.AsType[foreignReply](err); ok {
+	if foreign, ok := errors.AsType[foreignError](err); ok {
 		err = foreign // without the request's URL
 	}
 	if errors.Is(err, io.EOF) {

@@ -69,7 +69,7 @@ func loadConfig(ctx context.Context, name s3name.Name, o Options) (c config, err
 }
 
 // amazonRegion matches the likes of eu-west-1 and us-gov-east-1.
-var amazonRegion = regexp.MustCompile(`^(aws-global|[a-z]{2,4}(-[a-z]+)+-\d+)$`)
+var amazonRegion = regexp.MustCompile(`^(aws-global|[a-z]{2}(-[a-z]+)+-\d+)$`)
 
 // findEndpoint returns the endpoint that the variables and the profile choose.
 func findEndpoint(ctx context.Context, env awsconfig.EnvConfig, p *profile, region string) (string, error) {
@@ -85,7 +85,7 @@ func findEndpoint(ctx context.Context, env awsconfig.EnvConfig, p *profile, regi
 	}
 	switch fips := cmp.Or(env.UseFIPSEndpoint, p.UseFIPSEndpoint) == aws.FIPSEndpointStateEnabled; {
 	case region != "" && !amazonRegion.MatchString(region):
-		return "", fmt.Errorf("%q is not a region of Amazon's, and no other endpoint is set: "+
+		return "", fmt.Errorf("no endpoint is known for the region %q: "+
 			"give endpoint_url in AWS profile %q, or AWS_ENDPOINT_URL", region, p.name)
 	case fips && region == "":
 		return "", errors.New("a FIPS endpoint needs a region: set AWS_REGION")

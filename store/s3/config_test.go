@@ -148,7 +148,7 @@ func TestSettings(t *testing.T) {
 		"services with the keys":   {config: plain + "[services s]\ns3 =\n  " + at2, credentials: "[default]\nservices = s", want: "move its services"},
 		"endpoint under s3":        {config: plain + "s3 =\n  " + at2, want: "do not look for one"},
 		"endpoint in no profile":   {config: at1 + plain, want: "in no profile"},
-		"region of another":        {config: "[default]\nregion = auto\n" + keys, want: "not a region of Amazon's"},
+		"region of another":        {config: "[default]\nregion = auto\n" + keys, want: "no endpoint is known"},
 		"unknown style":            {config: plain + "s3 =\n  addressing_style = dns\n", want: "auto, path or virtual"},
 		"half a key":               {config: plain, env: "AWS_SECRET_ACCESS_KEY=hunter2", want: "half of the S3 credentials"},
 		"profile misspelt":         {config: plain, env: envKeys + "AWS_PROFILE=typo", want: `"typo" is in neither`},

@@ -28,7 +28,7 @@ var (
 func (c *client) get(ctx context.Context, w io.Writer, o object, offset, length int64) (int64, error) {
 	copied, err := c.getRange(ctx, w, o, offset, length)
 	_, refused := errors.AsType[refusal](err)
-	_, foreign := errors.AsType[foreignReply](err)
+	_, foreign := errors.AsType[foreignError](err)
 	if answered := refused || foreign || errors.Is(err, errWrongRange); !answered || errors.Is(err, fs.ErrNotExist) {
 		return copied, err
 	}

@@ -55,9 +55,6 @@ func (p *profile) close() {
 	p.secrets.close()
 }
 
-// exists is false only for a default profile that neither file has.
-func (p *profile) exists() bool { return p.Profile != "" }
-
 // choose picks between a variable and the profile's own setting. The variables
 // serve all buckets, so a profile that is named for one bucket overrules them.
 func (p *profile) choose(variable, own string) string {

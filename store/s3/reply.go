@@ -9,14 +9,14 @@ import (
 	"strings"
 )
 
-// A foreignReply is a reply that S3 would not have sent, such as a proxy's error
+// A foreignError stands for a reply that S3 would not have sent, such as a proxy's error
 // or a sign-in page. It says nothing about the bucket.
-type foreignReply struct {
+type foreignError struct {
 	status int
 	host   string
 }
 
-func (r foreignReply) Error() string {
+func (r foreignError) Error() string {
 	return fmt.Sprintf("%s answered %d %s, but not as S3 does (check the endpoint, and any proxy or sign-in page on the way)",
 		r.host, r.status, http.StatusText(r.status))
 }
@@ -32,7 +32,7 @@ func (t onlyS3) RoundTrip(request *http.Request) (*http.Response, error) {
 	}
 	ok, err := fromS3(request, reply)
 	if err == nil && !ok {
-		err = foreignReply{reply.StatusCode, request.URL.Host}
+		err = foreignError{reply.StatusCode, request.URL.Host}
 	}
 	if err != nil {
 		reply.Body.Close()

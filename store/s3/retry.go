@@ -100,7 +100,7 @@ func passing(err error) bool {
 		}
 		return passingStatus(response.StatusCode)
 	}
-	if foreign, ok := errors.AsType[foreignReply](err); ok {
+	if foreign, ok := errors.AsType[foreignError](err); ok {
 		return passingStatus(foreign.status)
 	}
 	_, local := errors.AsType[*fs.PathError](err)

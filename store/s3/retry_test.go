@@ -21,10 +21,10 @@ func TestRetries(t *testing.T) {
 	}{
 		"throttled":     {minio.ErrorResponse{StatusCode: http.StatusServiceUnavailable}, outage, outage + 2*longestPause},
 		"refused":       {&net.OpError{Err: syscall.ECONNREFUSED}, outage, outage + 2*longestPause},
-		"proxy is down": {foreignReply{status: http.StatusBadGateway}, outage, outage + 2*longestPause},
+		"proxy is down": {foreignError{status: http.StatusBadGateway}, outage, outage + 2*longestPause},
 		"silent":        {&net.OpError{Err: os.ErrDeadlineExceeded}, firstPause / 2, firstPause},
 		"forbidden":     {minio.ErrorResponse{StatusCode: http.StatusForbidden}, 0, 0},
-		"not S3":        {foreignReply{status: http.StatusNotFound}, 0, 0},
+		"not S3":        {foreignError{status: http.StatusNotFound}, 0, 0},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r := retrier{outage: outage}
