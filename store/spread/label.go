@@ -1,7 +1,7 @@
 package spread
 
 import (
-	"crypto/sha256"
+	"crypto/rand"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -19,8 +19,9 @@ const (
 
 // A label is what a member knows of its set. It is stored as JSON.
 type label struct {
-	Version int    `json:"version"`
-	Set     string `json:"set"`
+	Version int `json:"version"`
+	// Set is random, so that two sets at the same mount points never mix.
+	Set string `json:"set"`
 	// Generation counts the changes of membership, and the greatest one stands.
 	// It is 0 while the set is being formed: some members may have no label yet.
 	Generation int `json:"generation"`
@@ -39,16 +40,14 @@ type slot struct {
 
 var errLabelDamaged = errors.New("its label is damaged")
 
-// newLabel returns the label of a set that is yet to be formed. It follows from
-// the names, so that processes which form the set at once agree.
+// newLabel returns the label of a set that is yet to be formed.
 func newLabel(members []*member) label {
-	l := label{Version: labelVersion}
-	id := sha256.New()
+	id := make([]byte, 16)
+	rand.Read(id)
+	l := label{Version: labelVersion, Set: hex.EncodeToString(id)}
 	for i, m := range members {
-		fmt.Fprintf(id, "%q", m.Name)
 		l.Members = append(l.Members, slot{ID: i, Name: m.Name})
 	}
-	l.Set = hex.EncodeToString(id.Sum(nil)[:16])
 	return l
 }
 

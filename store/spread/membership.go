@@ -1,6 +1,7 @@
 package spread
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,7 +20,7 @@ func (s *Store) updateLabels(ctx context.Context) error {
 	}
 	return s.change(ctx, func(r *roster) error {
 		if r.label.Generation == 0 {
-			return form(ctx, r)
+			return s.form(ctx, r)
 		}
 		return relabelOnly(ctx, r.label.Set, r.label.Generation, r.seats[:len(r.label.Members)], behind)
 	})
@@ -28,21 +29,46 @@ func (s *Store) updateLabels(ctx context.Context) error {
 // form labels the members of a new set, if all are up. Only once every member
 // has a label of generation 0 does any get generation 1, so a crash in between
 // leaves a set that is still new and not one with a member missing.
-func form(ctx context.Context, r *roster) error {
+//
+// Another process may be doing the same under another identifier. Each reads the
+// labels back after writing them, and starts again with the least if they differ.
+func (s *Store) form(ctx context.Context, r *roster) error {
 	if whole := r.gap() == nil; !whole {
 		return nil
 	}
-	if err := relabel(ctx, r.label.Set, 0, r.seats); err != nil {
-		return err
+	const attempts = 32
+	l := r.label
+	for range attempts {
+		if err := relabel(ctx, l.Set, l.Generation, r.seats); err != nil {
+			return err
+		}
+		readings := s.readLabels(ctx)
+		least := cmp.Or(leastSet(readings, &l), l.Set)
+		agreed, formed := true, true
+		for _, read := range readings {
+			if read.err != nil {
+				return fmt.Errorf("store %s: %w", read.member.Name, read.err)
+			}
+			if _, labels := read.member.Store.(store.Labeler); labels {
+				agreed = agreed && read.label != nil && read.label.Set == least
+				formed = formed && agreed && read.label.Generation > 0
+			}
+		}
+		if formed {
+			return nil
+		}
+		if l.Set, l.Generation = least, 0; agreed {
+			l.Generation = 1
+		}
 	}
-	return relabel(ctx, r.label.Set, 1, r.seats)
+	return errors.New("the stores do not keep the label that they are given: is another process forming a set of them?")
 }
 
 // Adopt takes on a store that was given to [New] and is down for want of the
 // set's label. It takes the place of the member that had its name, or else of
-// one that was not named; if there is neither, the set grows. A repair of each
-// file then fills it. Adopting a member that is up changes nothing, and one of
-// another set is refused.
+// one that was not named, or else of the one that is down. With none of those, the
+// set grows. A repair of each file then fills it. Adopting a member that is up
+// changes nothing, and one of another set is refused.
 func (s *Store) Adopt(ctx context.Context, name string) error {
 	return s.change(ctx, func(r *roster) error {
 		i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member != nil && s.Name == name })
@@ -60,7 +86,10 @@ func (s *Store) Adopt(ctx context.Context, name string) error {
 		generation := r.label.Generation + 1
 		adopted := seat{slot: slot{ID: store.MaxMembers + generation, Name: name}, member: r.seats[i].member}
 		if i >= len(seats) {
-			i = slices.IndexFunc(seats, func(s seat) bool { return s.member == nil })
+			var err error
+			if i, err = vacancy(seats); err != nil {
+				return fmt.Errorf("adopt %s: %w", name, err)
+			}
 		}
 		if i >= 0 {
 			seats[i] = adopted
@@ -76,6 +105,19 @@ func (s *Store) Adopt(ctx context.Context, name string) error {
 		}
 		return relabel(ctx, r.label.Set, generation, seats)
 	})
+}
+
+// vacancy returns the seat that a newcomer takes, or -1 if it takes a new one.
+func vacancy(seats []seat) (int, error) {
+	if i := slices.IndexFunc(seats, func(s seat) bool { return s.member == nil }); i >= 0 {
+		return i, nil
+	}
+	down := func(s seat) bool { return s.down != nil }
+	i := slices.IndexFunc(seats, down)
+	if j := slices.IndexFunc(seats[i+1:], down); j >= 0 {
+		return 0, fmt.Errorf("both %s and %s are down: leave out the one that it replaces", seats[i].Name, seats[i+1+j].Name)
+	}
+	return i, nil
 }
 
 // Retire lets go of a member, so that the set no longer waits for it. A repair of

@@ -91,6 +91,7 @@ func (s *Store) readRoster(ctx context.Context) (*roster, error) {
 		l = &s.roster.label // every disk has gone, which makes no new set
 	default:
 		l = new(newLabel(s.members))
+		l.Set = cmp.Or(leastSet(readings, l), l.Set) // another process has begun to form it
 	}
 	s.roster = newRoster(*l, readings)
 	// However slow a member is, asking it takes a small share of the time.
@@ -155,6 +156,17 @@ func prevailing(readings []reading) *label {
 	})
 }
 
+// leastSet returns the least identifier among the labels that have the members of
+// l, or "" if there is none. Processes that form a set at once settle on it.
+func leastSet(readings []reading, l *label) (least string) {
+	for _, r := range readings {
+		if r.label != nil && slices.Equal(r.label.Members, l.Members) && (least == "" || r.label.Set < least) {
+			least = r.label.Set
+		}
+	}
+	return least
+}
+
 // newRoster seats the stores: first by their labels, and then the rest by name.
 func newRoster(l label, readings []reading) *roster {
 	r := &roster{label: l}
@@ -168,7 +180,8 @@ func newRoster(l label, readings []reading) *roster {
 		case read.err != nil || !labels || l.Generation == 0:
 		case own == nil:
 			read.err = fmt.Errorf("%w: it is new, has lost its label, or is the empty folder of a disk that is not mounted", ErrStranger)
-		case own.Set != l.Set:
+		// A rival that was forming the same set may have had the last word on a store.
+		case own.Set != l.Set && (own.Generation > 0 || !slices.Equal(own.Members, l.Members)):
 			read.err = errForeign
 		case l.index(own.Self) < 0:
 			read.err = errFormer

@@ -102,6 +102,34 @@ func (s *Store) Members(ctx context.Context) []store.Member {
 	return members
 }
 
+// Roll returns the names of the members, up or down. Unlike [Store.Members], it
+// leaves out a store that was given to [New] and has no place in the set.
+func (s *Store) Roll(ctx context.Context) (names []string, err error) {
+	r, err := s.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, seat := range r.seats[:len(r.label.Members)] {
+		names = append(names, seat.Name)
+	}
+	return names, nil
+}
+
+// Former returns the stores that were given to [New] and have left the set. They
+// are only to be read from.
+func (s *Store) Former(ctx context.Context) (former []store.Member) {
+	r, err := s.current(ctx)
+	if err != nil {
+		return nil
+	}
+	for _, seat := range r.seats {
+		if seat.former {
+			former = append(former, seat.member.Member)
+		}
+	}
+	return former
+}
+
 // Put implements [store.Store]. Nothing is known of what these chunks belong
 // to, so each goes to every member.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
