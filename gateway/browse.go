@@ -13,7 +13,6 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/planning/forecast"
 	"github.com/propolis-store/propolis/internal/release"
-	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/manifest"
 )
 
@@ -26,8 +25,8 @@ type storeStatus struct {
 
 func getStatus(c *call) error {
 	var stores []storeStatus
-	for _, m := range place.Members(c.ctx, c.store) {
-		s := storeStatus{Name: cmp.Or(m.Name, strings.Join(c.opts.StoreNames, ", "))}
+	for _, m := range c.repo.Stores(c.ctx) {
+		s := storeStatus{Name: m.Name}
 		if m.Down != nil {
 			s.Down = m.Down.Error()
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -29,14 +30,10 @@ func (c *call) readChunk(limit int) ([]byte, error) {
 
 // putChunk stores one chunk durably, and answers with its address.
 func (u *upload) putChunk(c chunk.Chunk) error {
-	if err := u.to.Put(u.ctx, []chunk.Chunk{c}); err != nil {
-		return err
-	}
-	if err := u.to.Flush(u.ctx); err != nil {
-		return err
-	}
-	u.pin = false // the catalogue is of files, and no chunk is ever dropped
-	return u.finish(referenceOf(c.Address))
+	u.put.Unlisted = true // the list is of files
+	return u.store(func(ctx context.Context, st store.Store, _ []propolis.Option) (repo.Content, error) {
+		return repo.Content{Reference: referenceOf(c.Address)}, st.Put(ctx, []chunk.Chunk{c})
+	})
 }
 
 func referenceOf(addr chunk.Address) propolis.Reference {

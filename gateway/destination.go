@@ -8,51 +8,49 @@ import (
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/walk/place"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"
 )
 
-// A destination is the gateway's store as one request writes to it: with the
-// request's postage batch on each Bee node, and counted by the request's tag.
-type destination struct {
-	store.Store
-	members []store.Member
-	tag     *tag
+// destination returns the repo as one request writes to it: with the request's
+// postage batch on each Bee node.
+func (p *params) destination() *repo.Repo {
+	id := hex.EncodeToString(header(p, "Swarm-Postage-Batch-Id", parseHex(chunk.AddressSize), nil))
+	if p.request.Header.Get("Swarm-Postage-Stamp") != "" && slices.ContainsFunc(place.Members(p.ctx, p.store), isNode) {
+		p.err = cmp.Or(p.err, errUnsupported("signed stamps (Swarm-Postage-Stamp); send Swarm-Postage-Batch-Id"))
+	}
+	if id == "" || id == placeholderBatch {
+		return p.repo
+	}
+	paying, err := p.repo.WithBatch(p.ctx, id)
+	p.err = cmp.Or(p.err, err)
+	return paying
 }
 
-func (p *params) destination() *destination {
-	d := &destination{Store: p.store, members: slices.Clone(place.Members(p.ctx, p.store)), tag: p.tag()}
-	batch := header(p, "Swarm-Postage-Batch-Id", parseHex(chunk.AddressSize), nil)
-	for i, m := range d.members {
-		node, ok := m.Store.(*bee.Store)
-		if ok && p.request.Header.Get("Swarm-Postage-Stamp") != "" {
-			p.err = cmp.Or(p.err, errUnsupported("signed stamps (Swarm-Postage-Stamp); send Swarm-Postage-Batch-Id"))
-		}
-		if id := hex.EncodeToString(batch); ok && id != "" && id != placeholderBatch {
-			var err error
-			if d.members[i].Store, err = node.WithBatch(id); err != nil {
-				p.err = cmp.Or(p.err, err)
-			}
-		}
-	}
-	return d
+func isNode(m store.Member) bool {
+	_, ok := m.Store.(*bee.Store)
+	return ok
+}
+
+// A tagged is a store or a set whose members add what they take to a tag.
+type tagged struct {
+	store.Store
+	tag *tag
 }
 
 // Members implements [store.Set].
-func (d *destination) Members(context.Context) []store.Member {
-	if d.tag == nil {
-		return d.members
-	}
-	members := slices.Clone(d.members)
+func (t tagged) Members(ctx context.Context) []store.Member {
+	members := slices.Clone(place.Members(ctx, t.Store))
 	for i, m := range members {
-		members[i].Store = counted{m.Store, d.tag}
+		members[i].Store = counted{m.Store, t.tag}
 	}
 	return members
 }
 
 // Put implements [store.Store].
-func (d *destination) Put(ctx context.Context, chunks []chunk.Chunk) error {
-	return place.PutEverywhere(ctx, d.Members(ctx), chunks)
+func (t tagged) Put(ctx context.Context, chunks []chunk.Chunk) error {
+	return place.PutEverywhere(ctx, t.Members(ctx), chunks)
 }
 
 // A counted store adds what it takes to a tag.

@@ -16,11 +16,10 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -39,8 +38,9 @@ type Options struct {
 	// ReadOnly refuses all writes, and the catalogue to all without the Token.
 	ReadOnly bool
 
-	// Catalogue is the path of the file that keeps the pins, as the propolis command
-	// does. If it is empty, they last only as long as the Gateway.
+	// Catalogue is the path of the file that lists the pins on this machine, as
+	// [repo.Home] has it. If it is empty, a pin outlasts the Gateway only if the
+	// store keeps its record, and that of an encrypted upload never does.
 	Catalogue string
 	// StoreNames says which stores of a shared catalogue these are.
 	StoreNames []string
@@ -67,12 +67,12 @@ type Options struct {
 
 // A Gateway is an [http.Handler]. It must be mounted at the root of its host.
 type Gateway struct {
-	opts      Options
-	store     store.Store
-	catalogue *catalogue.Catalogue
-	mux       *http.ServeMux
-	metrics   *metrics
-	tags      tags
+	opts    Options
+	store   store.Store
+	repo    *repo.Repo
+	mux     *http.ServeMux
+	metrics *metrics
+	tags    tags
 
 	slots chan struct{} // one for each request that uses the store
 	ample chan struct{} // one for each of those that may take much memory
@@ -80,6 +80,16 @@ type Gateway struct {
 
 // New returns a gateway to st, which the caller remains the one to close.
 func New(st store.Store, opts Options) (*Gateway, error) {
+	settings := repo.Options{Home: repo.Home{Catalogue: opts.Catalogue}, Defaults: repo.Protection{Replicas: &opts.Replicas, Survive: opts.Survive}}
+	if opts.Logger != nil {
+		settings.Warn = func(message string) { opts.Logger.Warn(message) }
+	}
+	return ForRepo(repo.New(st, opts.StoreNames, settings), opts)
+}
+
+// ForRepo returns a gateway to r, which the caller remains the one to close. The
+// repo's own options stand in for Catalogue, StoreNames, Replicas and Survive.
+func ForRepo(r *repo.Repo, opts Options) (*Gateway, error) {
 	opts.MaxUploadSize = cmp.Or(opts.MaxUploadSize, DefaultMaxUploadSize)
 	opts.MaxEntries = cmp.Or(opts.MaxEntries, DefaultMaxEntries)
 	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, DefaultMaxConcurrent)
@@ -89,11 +99,10 @@ func New(st store.Store, opts Options) (*Gateway, error) {
 	}
 	opts.Level = new(*cmp.Or(opts.Level, new(propolis.Medium)))
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	opts.StoreNames = slices.Clone(opts.StoreNames)
 
 	const ampleRequests = 4
 	g := &Gateway{
-		opts: opts, store: st, catalogue: catalogue.Open(opts.Catalogue), mux: http.NewServeMux(), metrics: newMetrics(),
+		opts: opts, store: r.Store(), repo: r, mux: http.NewServeMux(), metrics: newMetrics(),
 		slots: make(chan struct{}, opts.MaxConcurrent), ample: make(chan struct{}, ampleRequests),
 	}
 	g.register()

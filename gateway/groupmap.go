@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/upkeep"
+	"github.com/propolis-store/propolis/repo"
 )
 
 // maxCells bounds a map, however large the file.
@@ -54,7 +54,7 @@ type groupMap struct {
 	halved int // each cell but the last has 2^halved groups
 }
 
-func (m *groupMap) add(in upkeep.Part, g propolis.GroupReport) {
+func (m *groupMap) add(in repo.Part, g propolis.GroupReport) {
 	shards := string(g.Shards)
 	c := cell{
 		1, strings.Count(shards, string(propolis.ShardMissing)), strings.Count(shards, string(propolis.ShardCorrupt)),

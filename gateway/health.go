@@ -1,49 +1,22 @@
 package gateway
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
-	"github.com/propolis-store/propolis/internal/upkeep"
-	"github.com/propolis-store/propolis/store"
+	"github.com/propolis-store/propolis/repo"
 )
 
-// job returns the work on a reference, with the protection that it is due.
-func (g *Gateway) job(st store.Store, ref propolis.Reference, opts ...propolis.Option) upkeep.Job {
-	job := upkeep.Job{Store: st, Reference: ref}
-	entry, ok, err := g.catalogue.Find(ref, g.opts.StoreNames)
+// unreadable returns why the only file of a report cannot be read whole, if that is so.
+func unreadable(r repo.Report, err error) error {
 	if err != nil {
-		g.opts.Logger.Warn("going on without the catalogue", "error", err)
+		return err
 	}
-	if ok {
-		job.Level = &entry.Level
-	} else {
-		entry = catalogue.Entry{Survive: g.opts.Survive, Stores: g.opts.StoreNames}
-	}
-	job.Options = append(entry.Options(g.opts.StoreNames), opts...)
-	return job
-}
-
-// unreadable returns why a file cannot be read whole, if that is so.
-func unreadable(h upkeep.Health) error {
-	switch {
-	case h.Status == propolis.Lost && h.Size < 0:
-		return propolis.ErrNotFound
-	case h.Status == propolis.Lost && len(h.Lost) > 0:
-		return &propolis.LostError{Ranges: h.Lost}
-	case h.Status == propolis.Lost:
-		return fmt.Errorf("%w: parts of the directory", propolis.ErrLost)
-	case h.Status == propolis.Unknown && h.Margin < 0:
-		return errors.New("a store could not be asked")
-	}
-	return nil
+	return r.Files[0].Unreadable()
 }
 
 // getStewardship says whether the file can be read, rebuilding included.
@@ -54,8 +27,8 @@ func getStewardship(c *call) error {
 	if p.err != nil {
 		return p.err
 	}
-	h, err := c.job(c.store, ref, c.workOptions()...).Check(c.ctx)
-	if err = cmp.Or(err, unreadable(h)); err != nil && !errors.Is(err, propolis.ErrLost) {
+	err := unreadable(c.repo.Check(c.ctx, repo.CheckOptions{Scope: repo.Scope{FilesOnly: true, Workers: c.workers()}}, ref))
+	if err != nil && !errors.Is(err, propolis.ErrLost) {
 		return err
 	}
 	return c.reply(http.StatusOK, struct {
@@ -65,13 +38,11 @@ func getStewardship(c *call) error {
 
 func putStewardship(c *call) error {
 	p := &params{call: c}
-	job := c.job(p.destination(), p.reference(), c.workOptions()...)
-	job.Level = header(p, "Swarm-Redundancy-Level", optional(propolis.ParseLevel), job.Level)
-	if p.err != nil {
+	to, ref, scope := p.destination(), p.reference(), repo.Scope{FilesOnly: true, Workers: c.workers()}
+	if scope.Protection.Level = header(p, "Swarm-Redundancy-Level", optional(propolis.ParseLevel), nil); p.err != nil {
 		return p.err
 	}
-	h, err := job.Repair(c.ctx, "")
-	if err := cmp.Or(err, unreadable(h)); err != nil {
+	if err := unreadable(to.Repair(c.ctx, repo.RepairOptions{Scope: scope}, ref)); err != nil {
 		return err
 	}
 	return c.acknowledge(http.StatusOK)
@@ -79,29 +50,43 @@ func putStewardship(c *call) error {
 
 // A report is the answer of the routes that check and repair.
 type report struct {
-	upkeep.Health
-	Map []cell `json:"map,omitempty"`
+	repo.Health
+	// Verdict is the worst of the file's status and of the stores' faults, as the
+	// command's exit code is.
+	Verdict propolis.Status `json:"verdict"`
+	Indexes []repo.Fault    `json:"indexes"`
+	Records []repo.Fault    `json:"records"`
+	Map     []cell          `json:"map,omitempty"`
+}
+
+// newReport returns the answer for a report on one file.
+func newReport(r repo.Report, err error) (report, error) {
+	if err != nil || r.Files[0].Err != nil {
+		return report{}, unreadable(r, err)
+	}
+	return report{Health: r.Files[0], Verdict: r.Status, Indexes: r.Indexes, Records: r.Records}, nil
 }
 
 func getCheck(c *call) error {
 	p := &params{call: c}
-	job := c.job(c.store, p.reference(), append(c.workOptions(), propolis.WithQuick(query(p, "quick", parseBool, false)))...)
+	ref, opts := p.reference(), repo.CheckOptions{Quick: query(p, "quick", parseBool, false)}
 	var groups groupMap
 	if query(p, "map", parseBool, false) {
-		job.Groups = groups.add
+		opts.Groups = groups.add
 	}
-	return p.follow(job, func(job upkeep.Job) (report, error) {
-		h, err := job.Check(c.ctx)
-		return report{h, groups.sorted()}, err
+	return p.follow(func(scope repo.Scope) (report, error) {
+		opts.Scope = scope
+		result, err := newReport(c.repo.Check(c.ctx, opts, ref))
+		result.Map = groups.sorted()
+		return result, err
 	})
 }
 
 func postRepair(c *call) error {
 	p := &params{call: c}
-	job := c.job(p.destination(), p.reference(), append(c.workOptions(), propolis.WithDryRun(query(p, "dry_run", parseBool, false)))...)
-	return p.follow(job, func(job upkeep.Job) (report, error) {
-		h, err := job.Repair(c.ctx, "")
-		return report{Health: h}, err
+	to, ref, dryRun := p.destination(), p.reference(), query(p, "dry_run", parseBool, false)
+	return p.follow(func(scope repo.Scope) (report, error) {
+		return newReport(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, DryRun: dryRun}, ref))
 	})
 }
 
@@ -115,14 +100,15 @@ type event struct {
 
 const streamType = "application/x-ndjson"
 
-// follow runs a job and answers with its report, after its progress if the client
+// follow runs a check or a repair and answers with its report, after its progress if the client
 // accepts a stream.
-func (p *params) follow(job upkeep.Job, run func(upkeep.Job) (report, error)) error {
-	if job.Level = query(p, "level", optional(propolis.ParseLevel), job.Level); p.err != nil {
+func (p *params) follow(run func(repo.Scope) (report, error)) error {
+	scope := repo.Scope{Workers: p.workers()}
+	if scope.Protection.Level = query(p, "level", optional(propolis.ParseLevel), nil); p.err != nil {
 		return p.err
 	}
 	if !strings.Contains(p.request.Header.Get("Accept"), streamType) {
-		result, err := run(job)
+		result, err := run(scope)
 		if err != nil {
 			return err
 		}
@@ -131,13 +117,17 @@ func (p *params) follow(job upkeep.Job, run func(upkeep.Job) (report, error)) er
 
 	p.Header().Set("Content-Type", streamType)
 	lines, last := json.NewEncoder(p.call), time.Now()
-	job.Progress = func(done, total int64) {
+	scope.Progress = func(at repo.Progress) {
+		done, total := at.Bytes, at.TotalBytes
+		if total < 0 {
+			done, total = int64(at.Files), int64(at.TotalFiles)
+		}
 		if time.Since(last) > 100*time.Millisecond && lines.Encode(event{Done: done, Total: total}) == nil {
 			last = time.Now()
 			_ = p.control.Flush() // a client that has gone ends the context
 		}
 	}
-	result, err := run(job)
+	result, err := run(scope)
 	if err != nil {
 		return lines.Encode(event{Error: new(p.explain(err))})
 	}

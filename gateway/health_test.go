@@ -16,7 +16,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/planning/forecast"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
-	"github.com/propolis-store/propolis/internal/upkeep"
+	"github.com/propolis-store/propolis/repo"
 )
 
 func TestEveryWayToMend(t *testing.T) {
@@ -94,7 +94,7 @@ func TestAMapStaysSmallAndKeepsTheWorst(t *testing.T) {
 		if i == 12_345 {
 			g.Shards = []propolis.ShardState("gmgc")
 		}
-		m.add(upkeep.Part{}, g)
+		m.add(repo.Part{}, g)
 	}
 	var sum cell
 	for _, c := range m.sorted() {
@@ -142,7 +142,7 @@ func TestOpenAPIDescribesEveryRouteAndTheReport(t *testing.T) {
 		}
 	})
 
-	full := report{upkeep.Health{Files: 1, Affected: []upkeep.Part{{}}, Report: propolis.Report{Lost: []propolis.Range{{}}}}, []cell{{}}}
+	full := report{Map: []cell{{}}, Health: repo.Health{Name: "a", DryRun: true, Files: 1, Affected: []repo.Part{{}}, Report: propolis.Report{Lost: []propolis.Range{{}}}}}
 	encoded, _ := json.Marshal(full)
 	have := slices.Sorted(maps.Keys(decode[map[string]json.RawMessage](t, response{body: encoded})))
 	if described := slices.Sorted(maps.Keys(api.Components.Schemas["Report"].Properties)); !reflect.DeepEqual(have, described) {

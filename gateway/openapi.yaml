@@ -257,11 +257,22 @@ components:
         reasons:
           type: array
           items: { type: object, properties: { field: { type: string }, error: { type: string } } }
+    Faults:
+      type: array
+      description: The stores whose index or records are at fault, or were. They count in a report's verdict, and not in its status.
+      items:
+        type: object
+        properties: { store: { type: string }, faults: { type: array, items: { type: string } }, mended: { type: boolean }, error: { type: string } }
     Report:
       type: object
       properties:
+        name: { type: string, description: The name of the newest entry with this reference. }
         address: { $ref: "#/components/schemas/Address" }
         status: { $ref: "#/components/schemas/Status" }
+        verdict: { $ref: "#/components/schemas/Status" }
+        indexes: { $ref: "#/components/schemas/Faults" }
+        records: { $ref: "#/components/schemas/Faults" }
+        dry_run: { type: boolean }
         size: { type: integer, description: "-1 if the root could not be read." }
         level: { $ref: "#/components/schemas/Level" }
         level_assumed: { type: boolean }

@@ -3,72 +3,77 @@ package gateway
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"mime"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo"
+	"github.com/propolis-store/propolis/store"
 )
 
 // An upload is what the headers of a write ask for.
 type upload struct {
 	*call
-	to    *destination
-	entry catalogue.Entry
-	pin   bool
-	put   []propolis.Option
+	to   *repo.Repo
+	tag  *tag // may be nil
+	put  repo.PutOptions
+	size int64 // of the files of a collection, so far
 }
 
 func (c *call) newUpload() (*upload, error) {
 	p := &params{call: c}
-	u := &upload{call: c, pin: header(p, "Swarm-Pin", parseBool, false), entry: c.newEntry()}
-	u.entry.Level = header(p, "Swarm-Redundancy-Level", propolis.ParseLevel, *c.opts.Level)
-	u.put = append(u.entry.Options(u.entry.Stores),
-		propolis.WithLevel(u.entry.Level), propolis.WithEncryption(header(p, "Swarm-Encrypt", parseBool, false)))
-	u.put = append(u.put, c.workOptions()...)
+	u := &upload{call: c, put: repo.PutOptions{Name: c.entryName(), Unlisted: !header(p, "Swarm-Pin", parseBool, false)}}
+	u.put.Protection.Level = new(header(p, "Swarm-Redundancy-Level", propolis.ParseLevel, *c.opts.Level))
+	if header(p, "Swarm-Encrypt", parseBool, false) {
+		u.put.Encryption = repo.FreshKeys
+	}
 	header(p, "Swarm-Deferred-Upload", parseBool, false) // every upload is durable before it is answered
-	u.to = p.destination()
+	u.tag, u.to = p.tag(), p.destination()
 	return u, p.err
 }
 
-// newEntry returns what the catalogue is to say of anything that is pinned now.
-func (c *call) newEntry() catalogue.Entry {
-	e := catalogue.Entry{
-		Name: c.request.URL.Query().Get("name"), Time: time.Now().Truncate(time.Second),
-		Replicas: c.opts.Replicas, Survive: c.opts.Survive, Stores: c.opts.StoreNames,
-	}
-	const maxName = 1024
-	e.Name = e.Name[:min(len(e.Name), maxName)]
-	return e
+const maxEntryName = 1024
+
+// entryName returns the name under which to list what is pinned now.
+func (c *call) entryName() string {
+	name := c.request.URL.Query().Get("name")
+	return name[:min(len(name), maxEntryName)]
 }
 
-// workOptions keeps many writes or checks at once within a little memory each.
-func (c *call) workOptions() []propolis.Option {
+// workers keeps many writes or checks at once within a little memory each. The
+// number 0 stands for the default.
+func (c *call) workers() int {
 	if c.roomy {
-		return nil
+		return 0
 	}
-	return []propolis.Option{propolis.WithWorkers(1)}
+	return 1
 }
 
-// finish answers an upload that is durable.
-func (u *upload) finish(ref propolis.Reference) error {
-	u.subject, u.entry.Reference = ref, ref
-	if u.pin {
-		if err := u.catalogue.Add(u.entry); err != nil {
-			return fmt.Errorf("pin: %w", err)
+// store runs encode, and answers once what it wrote is durable.
+func (u *upload) store(encode repo.Encoder) error {
+	stored, err := u.to.PutWith(u.ctx, func(ctx context.Context, st store.Store, opts []propolis.Option) (repo.Content, error) {
+		if u.tag != nil {
+			st = tagged{st, u.tag}
 		}
+		if n := u.workers(); n > 0 {
+			opts = append(opts, propolis.WithWorkers(n))
+		}
+		return encode(ctx, st, opts)
+	}, u.put)
+	if err != nil {
+		return err
 	}
-	if u.to.tag != nil {
-		u.to.tag.finish(ref)
-		u.Header().Set("Swarm-Tag", fmt.Sprint(u.to.tag.uid))
+	if u.subject = stored.Reference; u.tag != nil {
+		u.tag.finish(stored.Reference)
+		u.Header().Set("Swarm-Tag", fmt.Sprint(u.tag.uid))
 	}
-	return u.reply(http.StatusCreated, created{ref})
+	return u.reply(http.StatusCreated, created{stored.Reference})
 }
 
 func postBytes(c *call) error {
@@ -76,12 +81,10 @@ func postBytes(c *call) error {
 	if err != nil {
 		return err
 	}
-	ref, err := propolis.Put(c.ctx, u.to, c, u.put...)
-	if err != nil {
-		return err
-	}
-	u.entry.Size = c.received
-	return u.finish(ref)
+	return u.store(func(ctx context.Context, st store.Store, opts []propolis.Option) (repo.Content, error) {
+		ref, err := propolis.Put(ctx, st, c, opts...)
+		return repo.Content{Reference: ref, Size: c.received}, err
+	})
 }
 
 func postBzz(c *call) error {
@@ -118,13 +121,11 @@ func (u *upload) file(h manifest.Header) error {
 		}
 		h.ContentType = http.DetectContentType(start)
 	}
-	ref, err := manifest.Wrap(u.ctx, u.to, h, body, u.put...)
-	if err != nil {
-		return err
-	}
-	u.entry.Size, u.entry.Files = u.received, 1
-	u.Header().Set("ETag", `"`+ref.String()+`"`)
-	return u.finish(ref)
+	return u.store(func(ctx context.Context, st store.Store, opts []propolis.Option) (repo.Content, error) {
+		ref, err := manifest.Wrap(ctx, st, h, body, opts...)
+		u.Header().Set("ETag", `"`+ref.String()+`"`)
+		return repo.Content{Reference: ref, Size: u.received, Files: 1}, err
+	})
 }
 
 func (u *upload) collection(next nextFile) error {
@@ -135,33 +136,38 @@ func (u *upload) collection(next nextFile) error {
 	if strings.Contains(site.IndexDocument, "/") {
 		return invalid("Swarm-Index-Document", errors.New("it is a name, and has no slash"))
 	}
-	w := manifest.NewWriter(u.ctx, u.to, u.put...)
-	defer w.Close()
+	u.put.Name = cmp.Or(u.put.Name, site.IndexDocument[:min(len(site.IndexDocument), maxEntryName)])
+	return u.store(func(ctx context.Context, st store.Store, opts []propolis.Option) (repo.Content, error) {
+		w := manifest.NewWriter(ctx, st, opts...)
+		defer w.Close()
+		files, err := u.addFiles(w, next)
+		if err != nil {
+			return repo.Content{}, err
+		}
+		w.SetSite(site)
+		ref, err := w.Commit()
+		return repo.Content{Reference: ref, Size: u.size, Files: files}, err
+	})
+}
+
+func (u *upload) addFiles(w *manifest.Writer, next nextFile) (files int, err error) {
 	for entries := 0; ; entries++ {
 		h, content, err := next()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a truncated body.
-			break
-		}
 		switch {
+		case err == io.EOF: //nolint:errorlint // A wrapped EOF is a truncated body.
+			return files, nil
 		case err != nil:
-			return malformedCollection(err)
+			return 0, malformedCollection(err)
 		case entries == u.opts.MaxEntries:
-			return refuse(http.StatusRequestEntityTooLarge, "a collection has at most %d entries", entries)
+			return 0, refuse(http.StatusRequestEntityTooLarge, "a collection has at most %d entries", entries)
 		case content == nil:
 			continue
 		}
 		if err := w.Add(h, member{content, u}); err != nil {
-			return err
+			return 0, err
 		}
-		u.entry.Files++
+		files++
 	}
-	w.SetSite(site)
-	ref, err := w.Commit()
-	if err != nil {
-		return err
-	}
-	u.entry.Name = cmp.Or(u.entry.Name, site.IndexDocument)
-	return u.finish(ref)
 }
 
 func malformedCollection(cause error) error {
@@ -177,7 +183,7 @@ type member struct {
 
 func (m member) Read(p []byte) (int, error) {
 	n, err := m.content.Read(p)
-	if m.upload.entry.Size += int64(n); m.upload.entry.Size > m.upload.opts.MaxUploadSize {
+	if m.upload.size += int64(n); m.upload.size > m.upload.opts.MaxUploadSize {
 		return n, m.upload.errTooLarge()
 	}
 	if err != nil && err != io.EOF { //nolint:errorlint // A wrapped EOF is a truncated body.

@@ -78,6 +78,7 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 	// entries DIR N expects a directory to hold so many entries.
 	"entries": func(ts *testscript.TestScript, _ bool, args []string) {
 		entries, err := os.ReadDir(ts.MkAbs(args[0]))
+		entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.Name() == looseNotes })
 		if ts.Check(err); len(entries) != number(ts, args[1]) {
 			ts.Fatalf("%s has %d entries", args[0], len(entries))
 		}
@@ -138,6 +139,9 @@ func leafPaths(ts *testscript.TestScript, args []string) (paths []string) {
 func snapshot(ts *testscript.TestScript, dir string) map[string]string {
 	files := make(map[string]string)
 	ts.Check(filepath.WalkDir(ts.MkAbs(dir), func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Name() == looseNotes {
+			return fs.SkipDir
+		}
 		if err == nil && entry.Type().IsRegular() {
 			files[strings.TrimPrefix(path, ts.MkAbs(dir))] = ts.ReadFile(path)
 		}
@@ -145,3 +149,6 @@ func snapshot(ts *testscript.TestScript, dir string) map[string]string {
 	}))
 	return files
 }
+
+// looseNotes is the folder in which a loose store keeps what is not a chunk.
+const looseNotes = ".notes"

@@ -1,42 +1,20 @@
-// Package catalogue remembers what the user has put. It holds keys, so its file
-// is the user's alone. No read of a file depends on it.
+// Package catalogue remembers on this machine what the user has put, and where.
+// It is the only list of what is on Swarm, and it notices a store that has gone.
+// It holds keys, so its file is the user's alone.
 //
-// The file has one JSON record a line and is only ever appended to, so several
-// processes can share it and damage costs only the lines that it touches.
+// The file has one JSON object a line and is only ever appended to, so damage
+// costs only the lines that it touches. docs/records.md specifies it.
 package catalogue
 
 import (
-	"bufio"
-	"bytes"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
 	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/atomicfile"
 )
 
-const (
-	version     = 1
-	maxLineSize = 64 << 10
-)
-
-// A record is one line: an entry, or a change to those that have its reference and
-// share a store with it.
-type record struct {
-	Version int `json:"version"`
-	Entry
-	Removed bool `json:"removed,omitempty"`
-	Amended bool `json:"amended,omitempty"`
-}
-
-// A Catalogue is safe for concurrent use.
+// A Catalogue is safe for concurrent use, by several processes too.
 type Catalogue struct {
 	path string
 
@@ -46,6 +24,7 @@ type Catalogue struct {
 	entries map[propolis.Reference][]numbered
 	count   int
 	damaged int
+	newer   int
 	torn    bool // the last line is cut short
 }
 
@@ -61,174 +40,99 @@ func Open(path string) *Catalogue {
 	return &Catalogue{path: path, entries: make(map[propolis.Reference][]numbered)}
 }
 
-// Add records an entry durably. It takes the place of one with the same reference
-// and name whose stores are all among its own.
-func (c *Catalogue) Add(e Entry) error { return c.append(record{Version: version, Entry: e}) }
-
-// Amend gives the stores and the protection of e to the entries that have its
-// reference and share a store with it.
-func (c *Catalogue) Amend(e Entry) error {
-	return c.append(record{Version: version, Entry: e, Amended: true})
+// A Change adds an entry, or replaces one.
+type Change struct {
+	// Old is the entry to replace. If the same content has been put under its name
+	// since, the change does nothing. If Old is nil, New is added, in place of any
+	// entry with its reference and name whose stores are all among its own.
+	Old *Entry
+	New Entry
 }
 
-// Remove forgets the entries with the reference in any of the stores.
-func (c *Catalogue) Remove(ref propolis.Reference, stores []string) error {
-	return c.append(record{Version: version, Entry: Entry{Reference: ref, Stores: stores}, Removed: true})
+// Write makes changes durably.
+func (c *Catalogue) Write(changes ...Change) error {
+	lines := make([]line, len(changes))
+	for i, change := range changes {
+		if lines[i] = (line{Version: firstVersion, Entry: change.New}); change.Old != nil {
+			lines[i].Version, lines[i].Replaces = version, change.Old.Stores
+		}
+	}
+	if c.path != "" && len(lines) > 0 {
+		return appendLines(c.path, lines)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, l := range lines {
+		c.apply(l)
+	}
+	return nil
 }
 
-func (c *Catalogue) append(r record) error {
-	line, err := json.Marshal(r)
-	switch {
-	case err != nil:
-		return err
-	case len(line) >= maxLineSize:
-		return fmt.Errorf("the entry takes %d bytes, and the catalogue holds up to %d", len(line), maxLineSize)
-	case c.path == "":
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.apply(r)
-		return nil
-	}
-
-	dir := filepath.Dir(c.path)
-	if err := atomicfile.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	f, err := os.OpenFile(c.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-	if err != nil {
-		return err
-	}
-	// The newline in front ends whatever a crash may have left of the last line.
-	_, err = f.Write(slices.Concat([]byte("\n"), line, []byte("\n")))
-	return errors.Join(err, f.Sync(), f.Close(), atomicfile.SyncDir(dir))
+// Contents is what could be read of a catalogue.
+type Contents struct {
+	// Entries are in the order of putting.
+	Entries []Entry
+	// Damaged counts the lines that make no sense, and Newer those with a version
+	// that this release does not know.
+	Damaged, Newer int
 }
 
-// Entries returns the entries, oldest first, and the number of damaged lines.
-func (c *Catalogue) Entries() (entries []Entry, damaged int, err error) {
+// Read returns the contents of the catalogue as they are now.
+func (c *Catalogue) Read() (Contents, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err := c.refresh(); err != nil {
-		return nil, 0, err
+		return Contents{}, err
 	}
-	var all []numbered
+	all := make([]*numbered, 0, len(c.entries))
 	for _, same := range c.entries {
-		all = append(all, same...)
+		for i := range same {
+			all = append(all, &same[i])
+		}
 	}
-	slices.SortFunc(all, func(a, b numbered) int { return a.number - b.number })
-	entries = make([]Entry, len(all))
+	slices.SortFunc(all, func(a, b *numbered) int { return a.number - b.number })
+	contents := Contents{Entries: make([]Entry, len(all)), Damaged: c.damaged, Newer: c.newer}
 	for i, n := range all {
-		entries[i] = n.Entry
+		contents.Entries[i] = n.Entry
 	}
-	if damaged = c.damaged; c.torn {
-		damaged++
+	if c.torn {
+		contents.Damaged++
 	}
-	return entries, damaged, nil
+	return contents, nil
 }
 
-// Find returns what is known of a reference, preferring what was put in the stores.
-func (c *Catalogue) Find(ref propolis.Reference, stores []string) (found Entry, ok bool, err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if err := c.refresh(); err != nil {
-		return Entry{}, false, err
-	}
-	for _, fits := range []func(Entry) bool{
-		func(e Entry) bool { return e.within(stores) && len(e.Stores) == len(stores) },
-		func(e Entry) bool { return e.In(stores) },
-		func(Entry) bool { return true },
-	} {
-		for _, n := range c.entries[ref] {
-			if fits(n.Entry) {
-				found, ok = n.joined(found), true
+func (c *Catalogue) apply(l line) {
+	same := c.entries[l.Reference]
+	namesake := func(old numbered) bool { return old.Name == l.Name }
+	switch {
+	case l.Version == version && slices.ContainsFunc(same, namesake):
+		for i, old := range same {
+			if namesake(old) && old.Time.Equal(l.Time) && slices.Equal(old.Stores, l.Replaces) {
+				same[i].Entry = l.Entry
 			}
 		}
-		if ok {
-			break
-		}
-	}
-	return found, ok, nil
-}
-
-// refresh reads what has been appended since the last time.
-func (c *Catalogue) refresh() error {
-	if c.path == "" {
-		return nil
-	}
-	f, err := os.Open(c.path)
-	if errors.Is(err, fs.ErrNotExist) {
-		c.reset()
-		return nil
-	} else if err != nil {
-		return err
-	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
-		return err
-	}
-	if !os.SameFile(c.file, info) || info.Size() < c.offset {
-		c.reset()
-	}
-	c.file = info
-	return c.read(io.NewSectionReader(f, c.offset, info.Size()-c.offset))
-}
-
-func (c *Catalogue) reset() {
-	clear(c.entries)
-	c.file, c.offset, c.damaged, c.torn = nil, 0, 0, false
-}
-
-func (c *Catalogue) read(r io.Reader) error {
-	lines := bufio.NewReaderSize(r, maxLineSize)
-	for {
-		raw, err := lines.ReadSlice('\n')
-		last := errors.Is(err, io.EOF)
-		if err != nil && !last && !errors.Is(err, bufio.ErrBufferFull) {
-			return err
-		}
-		var r record
-		line := bytes.Trim(raw, " \t\r\n\ufeff")
-		whole := json.Unmarshal(line, &r) == nil
-		switch {
-		case r.Version > version:
-			return fmt.Errorf("%s has a record of version %d, which needs a newer Propolis", c.path, r.Version)
-		case whole && r.Version == version && !r.Reference.IsZero():
-			c.apply(r)
-		case last:
-			c.torn = len(line) > 0 // and so it is read again next time
-			return nil
-		case len(line) > 0:
-			c.damaged++
-		}
-		c.offset += int64(len(raw))
-	}
-}
-
-func (c *Catalogue) apply(r record) {
-	same := c.entries[r.Reference]
-	switch {
-	case r.Removed:
-		same = slices.DeleteFunc(same, func(old numbered) bool { return old.In(r.Stores) })
-	case r.Amended:
+	case l.Removed:
+		same = slices.DeleteFunc(same, func(old numbered) bool { return old.In(l.Stores) })
+	case l.Amended:
 		olds := same
 		same = nil
 		for _, old := range olds {
-			if old.In(r.Stores) {
-				old.Stores, old.Level, old.Replicas, old.Survive = r.Stores, r.Level, r.Replicas, r.Survive
+			if old.In(l.Stores) {
+				old.Stores, old.Level, old.Replicas, old.Survive = l.Stores, l.Level, l.Replicas, l.Survive
 			}
 			same = supersede(same, old)
 		}
-	default:
+	default: // and a replacement whose original line is damaged
 		c.count++
-		same = supersede(same, numbered{r.Entry, c.count})
+		same = supersede(same, numbered{l.Entry, c.count})
 	}
-	c.entries[r.Reference] = same
+	c.entries[l.Reference] = same
 }
 
 // supersede appends n to entries of its reference, in place of any that it covers.
 func supersede(entries []numbered, n numbered) []numbered {
 	entries = slices.DeleteFunc(entries, func(old numbered) bool {
-		covered := old.Name == n.Name && old.within(n.Stores)
+		covered := old.Name == n.Name && old.Within(n.Stores)
 		if covered {
 			n.Entry = n.joined(old.Entry)
 		}

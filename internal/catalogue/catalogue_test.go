@@ -2,6 +2,7 @@ package catalogue_test
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -9,6 +10,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/catalogue"
@@ -22,7 +26,7 @@ func entry(id byte, name string, level propolis.Level, stores ...string) catalog
 func add(t *testing.T, c *catalogue.Catalogue, entries ...catalogue.Entry) {
 	t.Helper()
 	for _, e := range entries {
-		if err := c.Add(e); err != nil {
+		if err := c.Write(catalogue.Change{New: e}); err != nil {
 			t.Error(err)
 		}
 	}
@@ -30,7 +34,8 @@ func add(t *testing.T, c *catalogue.Catalogue, entries ...catalogue.Entry) {
 
 func expect(t *testing.T, c *catalogue.Catalogue, wantDamaged int, want ...string) {
 	t.Helper()
-	entries, damaged, err := c.Entries()
+	contents, err := c.Read()
+	entries, damaged := contents.Entries, contents.Damaged+contents.Newer
 	var names []string
 	for _, e := range entries {
 		names = append(names, e.Name)
@@ -40,43 +45,81 @@ func expect(t *testing.T, c *catalogue.Catalogue, wantDamaged int, want ...strin
 	}
 }
 
-func TestAddReplaceAndRemove(t *testing.T) {
+func first(t *testing.T, c *catalogue.Catalogue) catalogue.Entry {
+	t.Helper()
+	contents, err := c.Read()
+	if err != nil || len(contents.Entries) == 0 {
+		t.Fatalf("%+v (%v)", contents, err)
+	}
+	return contents.Entries[0]
+}
+
+func TestAddAndReplace(t *testing.T) {
 	for _, path := range []string{"", filepath.Join(t.TempDir(), "new", "catalogue")} {
 		c := catalogue.Open(path)
 		expect(t, c, 0)
-		add(t, c, entry(1, "a", propolis.Insane, "x"), entry(2, "b\nc", 0, "x"), entry(1, "a", propolis.None, "x", "y"))
+		add(t, c, entry(1, "a", propolis.Insane, "x"), entry(2, "b\nc\xff", 0, "x"), entry(1, "a", propolis.None, "x", "y"))
 		add(t, c, entry(1, "elsewhere", propolis.Paranoid, "z"))
-		expect(t, c, 0, "b\nc", "a", "elsewhere")
+		expect(t, c, 0, "b\nc\xff", "a", "elsewhere")
 
-		ref := entry(1, "", 0).Reference
-		for store, want := range map[string]propolis.Level{"y": propolis.Insane, "z": propolis.Paranoid, "other": propolis.Paranoid} {
-			if e, ok, err := c.Find(ref, []string{store}); !ok || e.Level != want {
-				t.Errorf("in %s: %+v (%v), want %v", store, e, err, want)
-			}
+		old := first(t, c)
+		moved := old
+		moved.Stores = []string{"new"}
+		if err := c.Write(catalogue.Change{Old: &old, New: moved}); err != nil || first(t, c).Stores[0] != "new" {
+			t.Errorf("%+v (%v)", first(t, c), err)
 		}
-		if err := c.Remove(ref, []string{"y"}); err != nil {
-			t.Fatal(err)
-		}
-		expect(t, c, 0, "b\nc", "elsewhere")
+		expect(t, c, 0, "b\nc\xff", "a", "elsewhere")
 	}
 }
 
-func TestPuttingAgainNeverWeakensARecord(t *testing.T) {
+func TestPuttingAgainNeverWeakensAnEntry(t *testing.T) {
 	c, set := catalogue.Open(""), []string{"x", "y", "z"}
-	strong := entry(1, "a", 0, set...)
-	strong.Survive = new(2)
-	add(t, c, strong, entry(1, "a", 0, set...), entry(1, "a", 0, "x"))
-	expect(t, c, 0, "a", "a")
-	if e, _, _ := c.Find(strong.Reference, set); e.Survive == nil || *e.Survive != 2 {
-		t.Errorf("%+v", e)
-	}
-
-	if err := c.Amend(entry(1, "", 0, "x", "new")); err != nil {
+	strong, again := entry(1, "a", propolis.Strong, set...), entry(1, "a", 0, set...)
+	strong.Survive, again.Time = new(2), time.Unix(1, 0)
+	add(t, c, strong, again)
+	// Nor does a change that was made to the entry as it stood before.
+	if err := c.Write(catalogue.Change{Old: &strong, New: entry(1, "a", 0, set...)}); err != nil {
 		t.Fatal(err)
 	}
-	expect(t, c, 0, "a")
-	if e, _, _ := c.Find(strong.Reference, set); e.Survive != nil || e.Stores[1] != "new" {
+	if e := first(t, c); e.Survive == nil || *e.Survive != 2 || e.Level != propolis.Strong {
 		t.Errorf("%+v", e)
+	}
+}
+
+var ref = strings.Repeat("ab", 32)
+
+func open(t *testing.T, text string) *catalogue.Catalogue {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "catalogue")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return catalogue.Open(path)
+}
+
+func TestTheFirstReleasesChangesAreHeeded(t *testing.T) {
+	line := `{"version":1,"reference":"` + ref + `",%s}` + "\n"
+	c := open(t, fmt.Sprintf(line+line+line+line, `"name":"a","stores":["x"]`, `"name":"b","stores":["y"]`,
+		`"stores":["x","new"],"survive":1,"amended":true`, `"stores":["y"],"removed":true`))
+	expect(t, c, 0, "a")
+	if e := first(t, c); len(e.Stores) != 2 || *e.Survive != 1 {
+		t.Errorf("%+v", e)
+	}
+}
+
+func TestEditorsLoseNothing(t *testing.T) {
+	a, b := `{"version":1,"reference":"`+ref+`","name":"é"}`, `{"version":1,"reference":"`+ref+`","name":"b"}`
+	wide := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
+		text, _ := unicode.UTF16(order, mark).NewEncoder().String(a + "\r\n" + b + "\r\n")
+		return text
+	}
+	for _, text := range []string{
+		"\ufeff" + a + "\r\n" + b, a + "\r" + b + "\r", a + b, strings.ReplaceAll(a, ",", ",\n  ") + "\n\u00a0" + b,
+		wide(unicode.LittleEndian, unicode.UseBOM), wide(unicode.BigEndian, unicode.UseBOM), wide(unicode.LittleEndian, unicode.IgnoreBOM),
+	} {
+		c := open(t, text)
+		add(t, c, entry(1, "añadido", 0))
+		expect(t, c, 0, "é", "b", "añadido")
 	}
 }
 
@@ -117,14 +160,9 @@ func TestDamageCostsOnlyItsLines(t *testing.T) {
 	expect(t, c, 1, "a", "c")
 }
 
-func TestANewerVersionIsRefused(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "catalogue")
-	if err := os.WriteFile(path, []byte(`{"version":2,"size":"new"}`+"\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if _, _, err := catalogue.Open(path).Entries(); err == nil || !strings.Contains(err.Error(), "newer") {
-		t.Errorf("Entries: %v", err)
-	}
+func TestAnUnknownVersionCostsOneLine(t *testing.T) {
+	c := open(t, `{"version":3,"size":"new"}`+"\n"+`{"version":1,"reference":"`+ref+`","name":"a"}`)
+	expect(t, c, 1, "a")
 }
 
 func FuzzCatalogue(f *testing.F) {
@@ -137,8 +175,8 @@ func FuzzCatalogue(f *testing.F) {
 		}
 		c, e := catalogue.Open(path), entry(1, "after", 0)
 		add(t, c, e)
-		if found, _, err := c.Find(e.Reference, nil); found.Name != e.Name && (err == nil || !strings.Contains(err.Error(), "newer")) {
-			t.Errorf("got %+v (%v)", found, err)
+		if contents, err := c.Read(); !slices.ContainsFunc(contents.Entries, func(found catalogue.Entry) bool { return found.Name == e.Name }) {
+			t.Errorf("got %+v (%v)", contents, err)
 		}
 	})
 }

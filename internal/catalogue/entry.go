@@ -21,6 +21,10 @@ type Entry struct {
 	Survive  *int `json:"survive,omitempty"`
 	// Stores names where it was put.
 	Stores []string `json:"stores"`
+	// Recorded says that those stores were given its record.
+	Recorded bool `json:"recorded,omitempty"`
+	// Forgets counts the times that it was forgotten or brought back.
+	Forgets int `json:"forgets,omitempty"`
 }
 
 // In reports whether the entry was put in any of the stores. Stores without names
@@ -29,8 +33,8 @@ func (e Entry) In(stores []string) bool {
 	return len(e.Stores)+len(stores) == 0 || slices.ContainsFunc(e.Stores, func(name string) bool { return slices.Contains(stores, name) })
 }
 
-// within reports whether the entry was put in none but the stores.
-func (e Entry) within(stores []string) bool {
+// Within reports whether the entry was put in none but the stores.
+func (e Entry) Within(stores []string) bool {
 	return e.In(stores) && !slices.ContainsFunc(e.Stores, func(name string) bool { return !slices.Contains(stores, name) })
 }
 
@@ -45,18 +49,12 @@ func (e Entry) promise() int {
 // joined returns e with the protection of both, as putting a file again takes no
 // chunk away. One of a single chunk has the same reference at every level.
 func (e Entry) joined(old Entry) Entry {
+	if forgotten := old.Forgets%2 == 1; forgotten {
+		return e
+	}
 	e.Level, e.Replicas = max(e.Level, old.Level), max(e.Replicas, old.Replicas)
-	if old.promise() > e.promise() && old.within(e.Stores) {
+	if old.promise() > e.promise() && old.Within(e.Stores) {
 		e.Survive = new(old.promise())
 	}
 	return e
-}
-
-// Options returns the protection that the entry is due in the stores.
-func (e Entry) Options(stores []string) []propolis.Option {
-	opts := []propolis.Option{propolis.WithReplicas(e.Replicas)}
-	if e.Survive != nil && (e.In(stores) || *e.Survive < len(stores)) {
-		opts = append(opts, propolis.WithSurvive(*e.Survive))
-	}
-	return opts
 }

@@ -5,29 +5,26 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/location"
-	"github.com/propolis-store/propolis/internal/upkeep"
+	"github.com/propolis-store/propolis/repo"
 )
 
 type checkCommand struct {
-	survey
+	verdict
 	quick bool
 }
 
 func (a *app) checkCommand() *cobra.Command {
-	c := new(checkCommand)
-	c.survey = survey{app: a, treatment: c, verb: "check"}
+	c := &checkCommand{verdict: verdict{app: a}}
 	cmd := &cobra.Command{
-		Use:   "check [REF...]",
+		Use:   "check [NAME|REF...]",
 		Short: "Verify every chunk and report a file's health",
-		Long: `Read and verify every chunk of each file or directory, or of all in the catalogue,
+		Long: `Read and verify every chunk of each file or directory, or of every entry,
 and say what is missing, how much is left to spare and what to run next. It writes
 nothing.
 
 It exits 0 if all is healthy, 3 if something is damaged but can be repaired, 4 if
 data is lost, and 1 if that depends on a store that could not be asked.`,
-		ValidArgsFunction: completeReferences,
+		ValidArgsFunction: a.completeReferences,
 		RunE:              a.run(c.run),
 	}
 	c.addFlags(cmd)
@@ -36,22 +33,14 @@ data is lost, and 1 if that depends on a store that could not be asked.`,
 }
 
 func (c *checkCommand) run(ctx context.Context, args []string) error {
-	refs, err := parseReferences(args)
+	r, targets, err := c.openTargets(ctx, args...)
 	if err != nil {
 		return err
 	}
-	locations, err := c.locations()
-	if err != nil {
+	defer r.Close()
+	c.repo = r
+	if c.refs, err = wholeReferences(targets); err != nil {
 		return err
 	}
-	return c.survey.run(ctx, locations, refs)
-}
-
-func (c *checkCommand) treat(ctx context.Context, _ *location.Stores, job upkeep.Job, _ subject) (upkeep.Health, error) {
-	job.Options = append(job.Options, propolis.WithQuick(c.quick))
-	return job.Check(ctx)
-}
-
-func (*checkCommand) treatIndexes(ctx context.Context, stores *location.Stores) []upkeep.Index {
-	return upkeep.Indexes(ctx, stores.Store, false)
+	return c.conclude(r.Check(ctx, repo.CheckOptions{Scope: c.scope(ctx, "check"), Quick: c.quick}, c.refs...))
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis/internal/config"
-	"github.com/propolis-store/propolis/internal/location"
 )
 
 // An app is one run of the command, with the flags that all subcommands share.
@@ -59,7 +58,7 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		SilenceUsage:  true,
 	}
 	flags := root.PersistentFlags()
-	flags.StringArrayVar(&a.storeFlags, "store", nil, "a `STORE`: "+location.Forms+"; may repeat")
+	flags.StringArrayVar(&a.storeFlags, "store", nil, "a `STORE`: a directory, loose:DIR, s3://bucket/prefix or bee:http://host:port; may repeat")
 	flags.StringVar(&a.configFlag, "config", "", "read defaults from this `FILE` (or $PROPOLIS_CONFIG)")
 	flags.StringVar(&a.batchFlag, "batch", "", "the `ID` of the postage batch that pays a bee: store (or $PROPOLIS_BATCH)")
 	flags.BoolVar(&a.json, "json", false, "print results, notes and errors as JSON")
@@ -74,6 +73,7 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.checkCommand(),
 		a.repairCommand(),
 		a.copyCommand(),
+		a.forgetCommand(),
 		a.serveCommand(),
 		a.planCommand(),
 		a.simulateCommand(),

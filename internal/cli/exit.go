@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store/bee"
 	"github.com/propolis-store/propolis/store/spread"
 )
@@ -99,7 +100,18 @@ func hint(err error) string {
 	if hinted, ok := errors.AsType[hintError](err); ok {
 		return hinted.hint
 	}
+	if away, ok := errors.AsType[*repo.ElsewhereError](err); ok {
+		return "it was put with" + storeArgs(away.Stores)
+	}
 	switch {
+	case errors.Is(err, repo.ErrNoStore):
+		return "mount its disk, or name the right one with --store"
+	case errors.Is(err, repo.ErrPartOfSet):
+		return "name the other stores too, with --store"
+	case errors.Is(err, repo.ErrLocked):
+		return ""
+	case errors.Is(err, repo.ErrNoEntry):
+		return `"propolis ls" lists what is in the stores, and --store names other stores`
 	case errors.Is(err, spread.ErrStranger):
 		return `mount the disk, or take the store on with "propolis repair --adopt STORE"`
 	case errors.Is(err, spread.ErrAbsent):

@@ -15,8 +15,8 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/location"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo"
 )
 
 type getCommand struct {
@@ -33,14 +33,14 @@ type getCommand struct {
 	memory     optional[int64]
 	timeout    optional[time.Duration]
 
-	stores *location.Stores
-	opts   []propolis.Option
+	repo *repo.Repo
+	opts []propolis.Option
 }
 
 func (a *app) getCommand() *cobra.Command {
 	c := &getCommand{app: a}
 	cmd := &cobra.Command{
-		Use:   "get REF[/path]",
+		Use:   "get NAME|REF[/path]",
 		Short: "Read a file or directory back",
 		Long: `Read a file to stdout or to -o, or restore a directory into -o. Every chunk is
 verified, and what is missing or corrupt is rebuilt. With -o, the result appears
@@ -49,7 +49,7 @@ whole or not at all. If bytes are beyond recovery, get names them and exits 4.`,
   propolis get REF/css/site.css
   propolis get --offset 1GiB --length 4KiB REF`,
 		Args:              wantArgs(1, 1, "one reference"),
-		ValidArgsFunction: completeReferences,
+		ValidArgsFunction: a.completeReferences,
 		RunE:              a.run(c.run),
 	}
 	flags := cmd.Flags()
@@ -81,17 +81,16 @@ func given[T any](flag optional[T], option func(T) propolis.Option) []propolis.O
 }
 
 func (c *getCommand) run(ctx context.Context, args []string) error {
-	ref, inner, err := parseTarget(args[0])
+	r, targets, err := c.openTargets(ctx, args[0])
 	if err != nil {
 		return err
 	}
+	defer r.Close()
+	c.repo = r
+	ref, inner := targets[0].Reference, targets[0].Path
 	if c.raw && inner != "" {
 		return usagef("--raw gives the bytes at a reference, and takes no path after it")
 	}
-	if c.stores, err = c.openToRead(ctx, ref); err != nil {
-		return err
-	}
-	defer c.stores.Close()
 	if c.strategy.value == nil && c.config.Strategy != nil {
 		c.strategy.value = &c.config.Strategy.Strategy
 	}
@@ -102,7 +101,7 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 	)
 
 	err = c.get(ctx, ref, inner)
-	if errors.Is(err, propolis.ErrLost) && c.stores.IsLoneMember(ctx) {
+	if errors.Is(err, propolis.ErrLost) && len(r.Stores(ctx)) > len(r.Names()) {
 		return withHint(err, "the store is one of a set: name the others too, with --store")
 	}
 	if _, usage := errors.AsType[usageError](err); err != nil && c.noFallback && !usage && !errors.Is(err, propolis.ErrLost) {
@@ -115,9 +114,9 @@ func (c *getCommand) get(ctx context.Context, ref propolis.Reference, inner stri
 	if inner != "" {
 		return c.fromDirectory(ctx, ref, inner)
 	}
-	r, err := propolis.Open(ctx, c.stores.Store, ref, c.opts...)
+	r, err := propolis.Open(ctx, c.repo.Store(), ref, c.opts...)
 	if err != nil {
-		return c.explainAbsence(err, ref, c.stores)
+		return explainAbsence(ctx, c.repo, ref, err)
 	}
 	defer r.Close()
 	// A range is of the bytes at the reference, and looking at their start would
@@ -142,15 +141,15 @@ func (c *getCommand) span(size int64) (propolis.Range, error) {
 }
 
 // openManifest opens what the user has taken for a directory.
-func (a *app) openManifest(ctx context.Context, stores *location.Stores, ref propolis.Reference, opts ...propolis.Option) (*manifest.Manifest, error) {
-	m, err := manifest.Open(ctx, stores.Store, ref, opts...)
+func (a *app) openManifest(ctx context.Context, r *repo.Repo, ref propolis.Reference, opts ...propolis.Option) (*manifest.Manifest, error) {
+	m, err := manifest.Open(ctx, r.Store(), ref, opts...)
 	switch {
 	case errors.Is(err, manifest.ErrNotManifest):
 		return nil, withHint(fmt.Errorf("%s is a single file, %w", ref.Address(), err), `"propolis get REF" reads it`)
 	case errors.Is(err, propolis.ErrMalformed):
 		return nil, withHint(err, `"propolis get --raw REF" gives the bytes as they are`)
 	case err != nil:
-		return nil, a.explainAbsence(err, ref, stores)
+		return nil, explainAbsence(ctx, r, ref, err)
 	case m.IsFeed():
 		return nil, withHint(errors.New("the reference is that of a feed, which Propolis does not follow"), "ask a Bee node for the reference that it points to")
 	}
@@ -159,7 +158,7 @@ func (a *app) openManifest(ctx context.Context, stores *location.Stores, ref pro
 
 // fromDirectory gets a file or a folder of a directory, or all of it.
 func (c *getCommand) fromDirectory(ctx context.Context, ref propolis.Reference, inner string) error {
-	m, err := c.openManifest(ctx, c.stores, ref, c.opts...)
+	m, err := c.openManifest(ctx, c.repo, ref, c.opts...)
 	if err != nil {
 		return err
 	}
@@ -183,7 +182,7 @@ func (c *getCommand) fromDirectory(ctx context.Context, ref propolis.Reference, 
 	if err != nil {
 		return err
 	}
-	r, err := propolis.Open(ctx, c.stores.Store, entry.Reference, c.opts...)
+	r, err := propolis.Open(ctx, c.repo.Store(), entry.Reference, c.opts...)
 	if err != nil {
 		return fmt.Errorf("%s: %w", entry.Path, err)
 	}

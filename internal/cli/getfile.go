@@ -24,7 +24,10 @@ func (c *getCommand) file(ctx context.Context, r *propolis.Reader, ref propolis.
 	if err != nil {
 		return err
 	}
-	out, err := c.openSink(c.path, func() string { return cmp.Or(name, c.recollect().find(ref, c.stores.Names()).Name) })
+	out, err := c.openSink(c.path, func() string {
+		e, _ := c.repo.Lookup(ctx, ref) // one that is not listed has no name
+		return cmp.Or(name, e.Name)
+	})
 	if err != nil {
 		return err
 	}
@@ -66,7 +69,7 @@ func (c *getCommand) transfer(w io.Writer, r *propolis.Reader, span propolis.Ran
 func (c *getCommand) allLosses(ctx context.Context, ref propolis.Reference, span propolis.Range, first *propolis.LostError) error {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
-	report, err := propolis.Check(ctx, c.stores.Store, ref, c.opts...)
+	report, err := propolis.Check(ctx, c.repo.Store(), ref, c.opts...)
 	if err != nil {
 		c.warn(`more may be lost than is named here: "propolis check" finds it all`)
 		return first

@@ -6,60 +6,36 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store"
 )
 
 func (a *app) lsCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "ls [REF[/path]]",
+	var forgotten bool
+	cmd := &cobra.Command{
+		Use:   "ls [NAME|REF[/path]]",
 		Short: "List what you have put, or the files of a directory",
-		Long: `List the catalogue of what you have put: reference, time, level, size and name.
-With a reference, list the files of that directory: reference, size and path.`,
-		Args:              wantArgs(0, 1, "at most one reference"),
-		ValidArgsFunction: completeReferences,
+		Long: `List what you have put, oldest first: reference, time, level, size and name. On a
+terminal the references are cut short and hold no key, and the versions of a name
+are numbered. With a name or a reference, list the files of that directory.`,
+		Args:              wantArgs(0, 1, "at most one name or reference"),
+		ValidArgsFunction: a.completeReferences,
 		RunE: a.run(func(ctx context.Context, args []string) error {
 			if len(args) == 0 {
-				return a.listCatalogue()
+				return a.listEntries(ctx, forgotten)
+			} else if forgotten {
+				return usagef("--forgotten lists entries, and takes no argument")
 			}
 			return a.listDirectory(ctx, args[0])
 		}),
 	}
-}
-
-func (a *app) listCatalogue() error {
-	if err := a.loadConfig(); err != nil {
-		return err
-	}
-	entries, _, err := a.catalogued()
-	if err != nil {
-		return err
-	}
-	if len(entries) == 0 {
-		a.summary(`the catalogue is empty; "propolis put FILE" adds to it`)
-	}
-	return a.result(struct {
-		Entries []catalogue.Entry `json:"entries"`
-	}{entries}, func(p *printer) {
-		scattered := slices.ContainsFunc(entries, func(e catalogue.Entry) bool { return !slices.Equal(e.Stores, entries[0].Stores) })
-		for _, e := range entries {
-			if e.Files > 0 {
-				e.Name += "/"
-			}
-			if scattered {
-				e.Name += "  (in " + strings.Join(e.Stores, ", ") + ")"
-			}
-			p.line("%s  %s  %-8s  %10s  %s", e.Reference, e.Time.Local().Format("2006-01-02 15:04"), e.Level, formatSize(e.Size), e.Name)
-		}
-	})
+	cmd.Flags().BoolVar(&forgotten, "forgotten", false, "list what was forgotten and can still be brought back")
+	return cmd
 }
 
 // A listedFile is a file of a directory. Its size is -1 if it cannot be opened.
@@ -71,16 +47,13 @@ type listedFile struct {
 }
 
 func (a *app) listDirectory(ctx context.Context, target string) error {
-	ref, inner, err := parseTarget(target)
+	r, targets, err := a.openTargets(ctx, target)
 	if err != nil {
 		return err
 	}
-	stores, err := a.openToRead(ctx, ref)
-	if err != nil {
-		return err
-	}
-	defer stores.Close()
-	m, err := a.openManifest(ctx, stores, ref)
+	defer r.Close()
+	inner := targets[0].Path
+	m, err := a.openManifest(ctx, r, targets[0].Reference)
 	if err != nil {
 		return err
 	}
@@ -93,7 +66,7 @@ func (a *app) listDirectory(ctx context.Context, target string) error {
 		return err
 	}
 
-	files, unopened := measure(ctx, stores.Store, listing.Files)
+	files, unopened := measure(ctx, r.Store(), listing.Files)
 	if err := ctx.Err(); err != nil {
 		return err
 	}

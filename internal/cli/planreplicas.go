@@ -8,6 +8,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/planning/forecast"
+	"github.com/propolis-store/propolis/internal/swarm/pasted"
 )
 
 type planReplicasCommand struct {
@@ -25,7 +26,7 @@ func (a *app) planReplicasCommand() *cobra.Command {
 stores it, in the order that a reader tries them. They follow from the reference
 alone; "propolis check" tells whether they are there.`,
 		Args:              wantArgs(1, 1, "one reference"),
-		ValidArgsFunction: completeReferences,
+		ValidArgsFunction: a.completeReferences,
 		RunE:              a.run(c.run),
 	}
 	addLevelFlag(cmd, &c.level, "list those of this `LEVEL` (default paranoid, which has them all)")
@@ -33,12 +34,17 @@ alone; "propolis check" tells whether they are there.`,
 	return cmd
 }
 
-func (c *planReplicasCommand) run(_ context.Context, args []string) error {
-	refs, err := parseReferences(args)
+func (c *planReplicasCommand) run(ctx context.Context, args []string) error {
+	ref, _, err := pasted.Parse(args[0])
 	if err != nil {
-		return err
+		r, targets, err := c.openTargets(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		ref = targets[0].Reference
 	}
-	root := refs[0].Address()
+	root := ref.Address()
 	replicas := forecast.Replicas(root, c.level.or(propolis.Paranoid), c.overlay.value)
 	if len(replicas) == 0 {
 		c.summary("a root at level none has no replicas")

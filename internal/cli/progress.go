@@ -3,11 +3,14 @@ package cli
 import (
 	"fmt"
 	"io"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
+
+	"github.com/propolis-store/propolis/repo"
 )
 
 // A bar counts progress. On a terminal it shows it too, and leaves no trace. The
@@ -40,7 +43,7 @@ func (o *output) shareBar(label string) *bar {
 }
 
 func (o *output) newBar(label string, total int64, style mpb.BarFillerBuilder, figures decor.Decorator) *bar {
-	if o.json || o.quiet || !isTerminal(o.stderr) {
+	if !o.showsProgress() {
 		return new(bar)
 	}
 	const maxLabel = 30
@@ -79,3 +82,33 @@ func (b *bar) close() {
 		b.display.Wait()
 	}
 }
+
+// A meter shows the progress of one entry after another.
+type meter struct {
+	*output
+	verb string
+	bar  *bar
+}
+
+// listener returns the function that feeds the meter, or nil if nothing would show.
+func (m *meter) listener() func(repo.Progress) {
+	if !m.showsProgress() {
+		return nil
+	}
+	return func(p repo.Progress) {
+		if m.bar == nil {
+			m.bar = m.byteBar(strings.TrimSpace(m.verb+" "+p.Name), p.TotalBytes)
+		}
+		m.bar.set(p.Bytes, p.TotalBytes)
+	}
+}
+
+// close takes the entry's bar off the screen.
+func (m *meter) close() {
+	if m.bar != nil {
+		m.bar.close()
+		m.bar = nil
+	}
+}
+
+func (o *output) showsProgress() bool { return !o.json && !o.quiet && isTerminal(o.stderr) }

@@ -1,117 +1,111 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
-	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/repo"
 )
 
-// parseTarget reads REF or REF/path.
-func parseTarget(arg string) (ref propolis.Reference, path string, err error) {
-	const scheme = "bzz://"
-	target := strings.TrimLeft(arg, " \t\r\n")
-	if len(target) >= len(scheme) && strings.EqualFold(target[:len(scheme)], scheme) {
-		target = target[len(scheme):]
-	}
-	digits, path, _ := strings.Cut(target, "/")
-	if strings.TrimSpace(path) == "" {
-		path = ""
-	}
-	if ref, err = propolis.ParseReference(digits); err == nil {
-		return ref, path, nil
-	}
-	if _, statErr := os.Stat(arg); statErr == nil {
-		err = errors.New(arg + " is a file on the disk, and a reference is wanted")
-	}
-	return ref, "", withHint(usageError{err}, `"propolis ls" lists what you have put, with the references`)
-}
-
-func parseReferences(args []string) ([]propolis.Reference, error) {
-	refs := make([]propolis.Reference, len(args))
+// resolve finds what each argument means. With any argument, the stores must exist:
+// that tells a mistyped or unmounted store from one that has lost a file.
+func resolve(ctx context.Context, r *repo.Repo, args []string) ([]repo.Target, error) {
+	targets := make([]repo.Target, len(args))
+	unused, _ := defaultStore() // which is absent only because nothing has been put
 	for i, arg := range args {
-		ref, path, err := parseTarget(arg)
+		var err error
+		targets[i], err = r.Resolve(ctx, arg)
+		if absent := r.Exists(); absent != nil && (err == nil || (errors.Is(err, repo.ErrNoEntry) && r.Names()[0] != unused)) {
+			if flags := elsewhere(ctx, r, targets[i].Reference); flags != "" {
+				return nil, withHint(absent, "it was put with%s", flags)
+			}
+			return nil, absent
+		}
+		if _, statErr := os.Stat(arg); errors.Is(err, repo.ErrNoEntry) && statErr == nil {
+			err = fmt.Errorf("%s is a file on the disk, and a name or reference is wanted: %w", arg, err)
+		}
 		if err != nil {
 			return nil, err
 		}
-		if refs[i] = ref; path != "" {
+	}
+	return targets, nil
+}
+
+// wholeReferences returns the references of targets that must have no path.
+func wholeReferences(targets []repo.Target) ([]propolis.Reference, error) {
+	refs := make([]propolis.Reference, len(targets))
+	for i, t := range targets {
+		if refs[i] = t.Reference; t.Path != "" {
 			return nil, withHint(usagef("give a reference without a path"), `"propolis ls REF" shows the reference of each file`)
 		}
 	}
 	return refs, nil
 }
 
-// completeReferences offers the shell what is in the catalogue.
-func completeReferences(*cobra.Command, []string, string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
-	if c, err := openCatalogue(); err == nil {
-		entries, _, _ := c.Entries()
-		for _, e := range entries {
-			choices = append(choices, cobra.CompletionWithDesc(e.Reference.String(), printable(e.Name)))
+// shortLength is the number of digits of a reference that people are shown.
+const shortLength = 12
+
+func short(ref propolis.Reference) string { return ref.Address().String()[:shortLength] }
+
+// completeReferences offers the shell the names on the list, and the references
+// that start with what has been typed.
+func (a *app) completeReferences(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
+	ctx, cancel := context.WithTimeout(cmd.Context(), 2*time.Second)
+	defer cancel()
+	r, err := a.openRepo(ctx, func(opts *repo.Options) { opts.Warn = nil })
+	if err != nil {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	defer r.Close()
+	undo, _ := cmd.Flags().GetBool("undo") // only forget has it
+	entries, _ := r.List(ctx, repo.ListOptions{Everywhere: true, Forgotten: undo})
+	named := make(map[string]bool)
+	for _, e := range slices.Backward(entries) {
+		if e.Name != "" && !named[e.Name] && e.Name == printable(e.Name) && strings.HasPrefix(e.Name, typed) {
+			named[e.Name], choices = true, append(choices, cobra.CompletionWithDesc(e.Name, describeSize(e.Size, e.Files)))
+		}
+		if (typed != "" || e.Name == "") && strings.HasPrefix(short(e.Reference), typed) {
+			choices = append(choices, cobra.CompletionWithDesc(short(e.Reference), printable(e.Name)))
 		}
 	}
 	return choices, cobra.ShellCompDirectiveNoFileComp
 }
 
-// A recollection looks references up in the catalogue, and does without it if it
-// cannot be read.
-type recollection struct {
-	*output
-	catalogue *catalogue.Catalogue
-}
-
-func (a *app) recollect() *recollection {
-	c, err := openCatalogue()
-	if err != nil {
-		c = nil
-	}
-	return &recollection{&a.output, c}
-}
-
-func (r *recollection) find(ref propolis.Reference, stores []string) subject {
-	if r.catalogue != nil {
-		e, ok, err := r.catalogue.Find(ref, stores)
-		if ok {
-			return subject{e, true}
-		} else if err != nil {
-			r.warn("going on without the catalogue: %v", err)
-			r.catalogue = nil
-		}
-	}
-	return subject{Entry: catalogue.Entry{Reference: ref}}
-}
-
 // elsewhere returns the flags for the stores that a reference was put in, if those
-// are known and are not these.
-func (r *recollection) elsewhere(ref propolis.Reference, stores []string) string {
-	s := r.find(ref, stores)
-	if !slices.ContainsFunc(s.Stores, func(name string) bool { return !slices.Contains(stores, name) }) {
+// are known and are not the repo's.
+func elsewhere(ctx context.Context, r *repo.Repo, ref propolis.Reference) string {
+	e, err := r.Lookup(ctx, ref)
+	if err != nil || !slices.ContainsFunc(e.Stores, func(name string) bool { return !slices.Contains(r.Names(), name) }) {
 		return ""
 	}
-	return storeArgs(s.Stores)
+	return storeArgs(e.Stores)
 }
 
 // explainAbsence adds the next step to an error that says a root is not there.
-func (a *app) explainAbsence(err error, ref propolis.Reference, stores *location.Stores) error {
+func explainAbsence(ctx context.Context, r *repo.Repo, ref propolis.Reference, err error) error {
 	if !errors.Is(err, propolis.ErrNotFound) {
 		return err
 	}
-	return withHint(err, `%s; if it is lost, "propolis repair --from FILE REF" or a new put restores it`, a.whereToLook(ref, stores))
+	return withHint(err, `%s; if it is lost, "propolis repair --from FILE REF" or a new put restores it`, whereToLook(ctx, r, ref))
 }
 
 // whereToLook says what to try before taking an absent root for lost.
-func (a *app) whereToLook(ref propolis.Reference, stores *location.Stores) string {
-	if flags := a.recollect().elsewhere(ref, stores.Names()); flags != "" {
+func whereToLook(ctx context.Context, r *repo.Repo, ref propolis.Reference) string {
+	if flags := elsewhere(ctx, r, ref); flags != "" {
 		return "it was put with" + flags
 	}
-	if i := slices.IndexFunc(stores.Locations, location.Location.IsEmptyDir); i >= 0 {
-		return fmt.Sprintf("%s is empty: make sure that its disk is mounted", stores.Locations[i])
+	for _, s := range r.Stores(ctx) {
+		if s.Empty {
+			return fmt.Sprintf("%s is empty: make sure that its disk is mounted", s.Name)
+		}
 	}
 	return "make sure of the reference and of --store"
 }

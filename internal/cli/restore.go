@@ -87,7 +87,7 @@ func (r *restoration) fetchAll(ctx context.Context, files []manifest.Entry, pref
 
 func (r *restoration) fetch(ctx context.Context, ref propolis.Reference, path string) error {
 	opts := append([]propolis.Option{propolis.WithMemory(6 << 20)}, r.opts...) // several are open at once
-	file, err := propolis.Open(ctx, r.stores.Store, ref, opts...)
+	file, err := propolis.Open(ctx, r.repo.Store(), ref, opts...)
 	if err != nil {
 		return err
 	}

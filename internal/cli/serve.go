@@ -17,7 +17,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/gateway"
-	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/repo"
 )
 
 type serveCommand struct {
@@ -51,7 +51,7 @@ but loopback, writes and the catalogue need a token.`,
 	flags.StringVar(&c.listen, "listen", "127.0.0.1:1633", "listen on this `ADDR`")
 	flags.StringVar(&c.token, "token", "", "ask for this bearer `TOKEN` for writes and the catalogue ($PROPOLIS_TOKEN keeps it out of ps)")
 	flags.BoolVar(&c.readOnly, "read-only", false, "refuse all writes")
-	addFlag(cmd, &c.scrub, "scrub", parseInterval, "check and repair the catalogue every `INTERVAL`, such as 12h or 7d")
+	addFlag(cmd, &c.scrub, "scrub", parseInterval, "check and repair every entry each `INTERVAL`, such as 12h or 7d")
 	addLevelFlag(cmd, &c.level, "the `LEVEL` of an upload that names none (default medium)")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.maxUpload, "max-upload", positive(parseSize), "refuse an upload of more than `SIZE` (default 64GiB)")
@@ -62,24 +62,34 @@ but loopback, writes and the catalogue need a token.`,
 }
 
 func (c *serveCommand) run(ctx context.Context, _ []string) error {
-	locations, err := c.locations()
-	if err != nil {
-		return err
-	}
 	if !strings.Contains(c.listen, ":") && strings.Trim(c.listen, "0123456789") == "" {
 		c.listen = "127.0.0.1:" + c.listen
 	}
 	if _, _, err := net.SplitHostPort(c.listen); err != nil {
 		return usagef("--listen takes HOST:PORT, such as 127.0.0.1:1633")
 	}
-	stores, err := c.open(ctx, locations)
+	log := c.logger()
+	var defaults repo.Protection
+	r, err := c.openRepo(ctx, func(opts *repo.Options) {
+		opts.Defaults.Survive = cmp.Or(c.survive.value, opts.Defaults.Survive)
+		opts.Warn, defaults = func(message string) { log.Warn(withoutKeys(message)) }, opts.Defaults
+	})
 	if err != nil {
 		return err
 	}
-	defer stores.Close()
-	opts, err := c.options(ctx, stores)
-	if err != nil {
-		return err
+	defer r.Close()
+	// A promise that can never be kept is a mistake, and a store that is down is not.
+	if defaults.Survive != nil {
+		if _, err := propolis.PlanPut(ctx, r.Store(), 0, propolis.WithSurvive(*defaults.Survive)); errors.Is(err, propolis.ErrOption) {
+			return err
+		}
+	}
+	opts := gateway.Options{
+		Token: cmp.Or(c.token, os.Getenv("PROPOLIS_TOKEN")), ReadOnly: c.readOnly, Level: cmp.Or(c.level.value, defaults.Level), Logger: log,
+		MaxUploadSize: c.maxUpload.or(0), MaxEntries: c.maxEntries.or(0), MaxConcurrent: c.maxConcurrent.or(0), IdleTimeout: c.idle.or(0),
+	}
+	for _, weakness := range r.Weaknesses(ctx) {
+		c.warn("%s", weakness)
 	}
 
 	l, err := new(net.ListenConfig).Listen(ctx, "tcp", c.listen)
@@ -91,7 +101,7 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 		opts.Token = rand.Text() // which nobody is told
 		c.warn("%s is not loopback and there is no token, so writes and the catalogue are refused: set PROPOLIS_TOKEN, or --read-only", c.listen)
 	}
-	g, err := gateway.New(stores.Store, opts)
+	g, err := gateway.ForRepo(r, opts)
 	if err != nil {
 		return err
 	}
@@ -101,7 +111,7 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 	if err := c.result(listening, func(p *printer) { p.line("%s", listening.URL) }); err != nil {
 		return err
 	}
-	opts.Logger.Info("listening", "url", listening.URL, "stores", stores.Names())
+	opts.Logger.Info("listening", "url", listening.URL, "stores", r.Names())
 
 	if os.Getenv("GOGC") == "" {
 		// The heap is mostly buffers without pointers. Collecting it is cheap, and
@@ -116,31 +126,6 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 		scrubbing.Go(func() { scrubEvery(ctx, g, *c.scrub.value, opts.Logger) })
 	}
 	return g.Serve(ctx, l)
-}
-
-func (c *serveCommand) options(ctx context.Context, stores *location.Stores) (gateway.Options, error) {
-	opts := gateway.Options{
-		Token: cmp.Or(c.token, os.Getenv("PROPOLIS_TOKEN")), ReadOnly: c.readOnly, StoreNames: stores.Names(),
-		Level: c.level.value, Replicas: c.config.Replicas, Survive: c.surviveIn(len(stores.Locations), c.survive),
-		MaxUploadSize: c.maxUpload.or(0), MaxEntries: c.maxEntries.or(0), MaxConcurrent: c.maxConcurrent.or(0), IdleTimeout: c.idle.or(0),
-		Logger: c.logger(),
-	}
-	if opts.Level == nil && c.config.Level != nil {
-		opts.Level = &c.config.Level.Level
-	}
-	// A promise that can never be kept is a mistake, and a store that is down is not.
-	if opts.Survive != nil {
-		if _, err := propolis.PlanPut(ctx, stores.Store, 0, propolis.WithSurvive(*opts.Survive)); errors.Is(err, propolis.ErrOption) {
-			return opts, err
-		}
-	}
-	c.warnOfStores(ctx, stores)
-	var err error
-	if opts.Catalogue, err = cataloguePath(); err != nil {
-		opts.Catalogue = ""
-		c.warn("pins will not outlast the gateway: %v", err)
-	}
-	return opts, nil
 }
 
 func (o *output) logger() *slog.Logger {

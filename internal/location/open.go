@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"
@@ -17,12 +16,9 @@ import (
 
 // Stores is one or more open stores.
 type Stores struct {
-	// Store is the only store, or else Set.
-	Store store.Store
-	// Set is nil if there is only one store.
-	Set       *spread.Store
-	Locations []Location
-	members   []store.Member
+	// Store is the only store, or else their set.
+	Store   store.Store
+	members []store.Member
 }
 
 // Options are the settings that no store's name holds.
@@ -35,7 +31,7 @@ type Options struct {
 
 // Open opens the stores. Among several, one that cannot be opened is down.
 func Open(ctx context.Context, locations []Location, opts Options) (*Stores, error) {
-	s := &Stores{Locations: locations}
+	s := new(Stores)
 	for _, l := range locations {
 		m := store.Member{Name: l.String()}
 		if st, err := l.open(ctx, opts); err != nil {
@@ -51,11 +47,11 @@ func Open(ctx context.Context, locations []Location, opts Options) (*Stores, err
 		}
 		return s, nil
 	}
-	var err error
-	if s.Set, err = spread.New(s.members...); err != nil {
+	set, err := spread.New(s.members...)
+	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	s.Store = s.Set
+	s.Store = set
 	return s, nil
 }
 
@@ -71,19 +67,6 @@ func (l Location) open(ctx context.Context, opts Options) (store.Store, error) {
 	return pack.Open(l.path)
 }
 
-// Names returns the name of each store.
-func (s *Stores) Names() []string { return Names(s.Locations) }
-
-// IsLoneMember reports whether the only store belongs to a set.
-func (s *Stores) IsLoneMember(ctx context.Context) bool {
-	labeler, ok := s.Store.(store.Labeler)
-	if !ok {
-		return false
-	}
-	label, _ := labeler.Label(ctx) // a store that cannot be asked will say so soon enough
-	return label != nil
-}
-
 // Close closes every store.
 func (s *Stores) Close() error {
 	var errs []error
@@ -94,35 +77,3 @@ func (s *Stores) Close() error {
 	}
 	return errors.Join(errs...)
 }
-
-// Fit makes sure that the postage batch of each Bee node among the stores has room
-// for an upload, by having dryRun make it into a store that keeps nothing.
-func (s *Stores) Fit(ctx context.Context, dryRun func(store.Store) error) error {
-	members := s.members
-	if s.Set != nil {
-		members = s.Set.Members(ctx)
-	}
-	for i, m := range members {
-		node, ok := m.Store.(*bee.Store)
-		if !ok {
-			continue
-		}
-		err := node.Fit(ctx, func(tally store.Store) error {
-			standIns := slices.Repeat([]store.Member{{Store: store.Discard}}, len(members))
-			standIns[i].Store = tally
-			return dryRun(rehearsal{store.Discard, standIns})
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// A rehearsal is a set that places chunks as the real one would.
-type rehearsal struct {
-	store.Store
-	members []store.Member
-}
-
-func (r rehearsal) Members(context.Context) []store.Member { return r.members }

@@ -1,4 +1,4 @@
-package upkeep_test
+package repo_test
 
 import (
 	"bytes"
@@ -13,12 +13,12 @@ import (
 	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/internal/testkit/teststore"
-	"github.com/propolis-store/propolis/internal/upkeep"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo"
 )
 
-// newJob stores a small directory, and returns a job that does not know its level.
-func newJob(t *testing.T, opts ...propolis.Option) (upkeep.Job, *teststore.Store, manifest.Listing) {
+// putDirectory stores a small directory that is on no list, so its level is not known.
+func putDirectory(t *testing.T, opts ...propolis.Option) (propolis.Reference, *teststore.Store, manifest.Listing) {
 	st := teststore.New()
 	w := manifest.NewWriter(t.Context(), st, opts...)
 	err := w.AddFS(fstest.MapFS{"dir/a": {Data: []byte("a")}, "dir/b": {Data: []byte("b")}, "long": {Data: testgen.Stream("long", 9000)}})
@@ -28,24 +28,34 @@ func newJob(t *testing.T, opts ...propolis.Option) (upkeep.Job, *teststore.Store
 		t.Fatal(err)
 	}
 	listing, _ := m.List("")
-	return upkeep.Job{Store: st, Reference: ref}, st, listing
+	return ref, st, listing
+}
+
+func over(st *teststore.Store) *repo.Repo { return repo.New(st, nil, repo.Options{}) }
+
+// only returns the health of the only file of a report.
+func only(report repo.Report, err error) (repo.Health, error) {
+	if err != nil {
+		return repo.Health{Report: propolis.Report{Status: propolis.Unknown}}, err
+	}
+	return report.Files[0], nil
 }
 
 func TestEveryNodeAndFileIsCoveredAtItsOwnLevel(t *testing.T) {
 	for level := range propolis.Paranoid + 1 {
-		job, st, listing := newJob(t, propolis.WithLevel(level), propolis.WithEncryption(level%2 == 1))
+		ref, st, listing := putDirectory(t, propolis.WithLevel(level), propolis.WithEncryption(level%2 == 1))
 		whole := st.Contents()
-		if h, err := job.Check(t.Context()); h.Status != propolis.Healthy || h.Level != level || h.Chunks != int64(len(whole)) || h.Files != 3 || h.Size != 9002 {
+		if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref)); h.Status != propolis.Healthy || h.Level != level || h.Chunks != int64(len(whole)) || h.Files != 3 || h.Size != 9002 {
 			t.Errorf("%v in %d chunks: %+v (%v)", level, len(whole), h, err)
 		}
 		for _, n := range listing.Nodes[:min(1, int(level))*len(listing.Nodes)] {
 			st.Delete(n.Reference.Address())
 		}
 		dst := teststore.New()
-		if _, err := job.Copy(t.Context(), dst); !maps.Equal(dst.Contents(), whole) {
+		if _, err := over(st).Copy(t.Context(), over(dst), ref, repo.CopyOptions{}); !maps.Equal(dst.Contents(), whole) {
 			t.Errorf("%v: copied %d of %d chunks (%v)", level, len(dst.Addresses()), len(whole), err)
 		}
-		if h, err := job.Repair(t.Context(), ""); h.Status != propolis.Healthy || !maps.Equal(st.Contents(), whole) {
+		if h, err := only(over(st).Repair(t.Context(), repo.RepairOptions{}, ref)); h.Status != propolis.Healthy || !maps.Equal(st.Contents(), whole) {
 			t.Errorf("%v: %+v (%v)", level, h, err)
 		}
 	}
@@ -53,7 +63,7 @@ func TestEveryNodeAndFileIsCoveredAtItsOwnLevel(t *testing.T) {
 
 func TestANodeThatCannotBeReadIsNamed(t *testing.T) {
 	for want, reason := range map[propolis.Status]error{propolis.Lost: nil, propolis.Unknown: errors.New("cable")} {
-		job, st, listing := newJob(t)
+		ref, st, listing := putDirectory(t)
 		node := listing.Nodes[slices.IndexFunc(listing.Nodes, func(n manifest.Node) bool { return n.Prefix == "dir/" })].Reference.Address()
 		gone := []chunk.Address{node}
 		for _, site := range replica.Sites(node, 1) {
@@ -66,7 +76,7 @@ func TestANodeThatCannotBeReadIsNamed(t *testing.T) {
 			}
 			return fate
 		})
-		h, err := job.Check(t.Context())
+		h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref))
 		if h.Status != want || h.Files != 1 || len(h.Affected) != 1 || h.Affected[0].Path != "dir/" || !h.Affected[0].Node {
 			t.Errorf("want %v: %+v (%v)", want, h, err)
 		}
@@ -74,12 +84,12 @@ func TestANodeThatCannotBeReadIsNamed(t *testing.T) {
 }
 
 func TestAFileThatOnlyStartsAsAManifestIsAFile(t *testing.T) {
-	job, st, _ := newJob(t)
+	ref, st, _ := putDirectory(t)
 	var err error
-	if job.Reference, err = propolis.Put(t.Context(), st, bytes.NewReader(st.Raw(job.Reference.Address())[chunk.SpanSize:][:100])); err != nil {
+	if ref, err = propolis.Put(t.Context(), st, bytes.NewReader(st.Raw(ref.Address())[chunk.SpanSize:][:100])); err != nil {
 		t.Fatal(err)
 	}
-	if h, err := job.Check(t.Context()); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
+	if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref)); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
 		t.Errorf("%+v (%v)", h, err)
 	}
 }

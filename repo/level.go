@@ -1,4 +1,4 @@
-package upkeep
+package repo
 
 import (
 	"context"
@@ -8,17 +8,17 @@ import (
 	"github.com/propolis-store/propolis/manifest"
 )
 
-// level returns the level for the parts of one chunk, which do not record theirs,
+// levelOf returns the level for the parts of one chunk, which do not record theirs,
 // and whether it is a guess.
 //
 // The root's replicas show the least that it can have been. That is never taken
 // to be under medium: no replicas may as well mean that all are lost. Only a
 // longer file in the same directory can tell of none.
-func (j Job) level(ctx context.Context, files []manifest.Entry) (level propolis.Level, assumed bool) {
-	if j.Level != nil {
-		return *j.Level, false
+func (j job) levelOf(ctx context.Context, files []manifest.Entry) (level propolis.Level, assumed bool) {
+	if j.level != nil {
+		return *j.level, false
 	}
-	if level, ok := j.recordedLevel(ctx, j.Reference); ok {
+	if level, ok := j.recordedLevel(ctx, j.ref); ok {
 		return level, false
 	}
 	if level := j.replicatedLevel(ctx); level > propolis.None {
@@ -32,8 +32,8 @@ func (j Job) level(ctx context.Context, files []manifest.Entry) (level propolis.
 	return propolis.Medium, true
 }
 
-func (j Job) recordedLevel(ctx context.Context, ref propolis.Reference) (propolis.Level, bool) {
-	r, err := propolis.Open(ctx, j.Store, ref, j.Options...)
+func (j job) recordedLevel(ctx context.Context, ref propolis.Reference) (propolis.Level, bool) {
+	r, err := propolis.Open(ctx, j.store, ref, j.opts...)
 	if err != nil {
 		return propolis.None, false // the verb will say what is wrong
 	}
@@ -42,7 +42,7 @@ func (j Job) recordedLevel(ctx context.Context, ref propolis.Reference) (propoli
 }
 
 // replicatedLevel returns the least level that accounts for the root's replicas.
-func (j Job) replicatedLevel(ctx context.Context) (level propolis.Level) {
+func (j job) replicatedLevel(ctx context.Context) (level propolis.Level) {
 	note := func(g propolis.GroupReport) {
 		for i, state := range g.Shards[1:] {
 			if g.Height == 0 && (state == propolis.ShardGood || state == propolis.ShardCorrupt) {
@@ -51,7 +51,7 @@ func (j Job) replicatedLevel(ctx context.Context) (level propolis.Level) {
 		}
 	}
 	opts := j.options(propolis.WithLevel(propolis.Paranoid), propolis.WithReplicas(0), propolis.WithQuick(true), propolis.WithGroups(note))
-	if _, err := propolis.Check(ctx, j.Store, j.Reference, opts...); err != nil {
+	if _, err := propolis.Check(ctx, j.store, j.ref, opts...); err != nil {
 		return propolis.None
 	}
 	return level

@@ -1,4 +1,4 @@
-package upkeep
+package repo
 
 import (
 	"context"
@@ -12,9 +12,9 @@ import (
 	"github.com/propolis-store/propolis"
 )
 
-// Repair is [propolis.Repair]. If from is not empty, it is the path of the original
+// repair is [propolis.Repair]. If from is not empty, it is the path of the original
 // file or folder, to mend what parities cannot.
-func (j Job) Repair(ctx context.Context, from string) (Health, error) {
+func (j job) repair(ctx context.Context, from string) (Health, error) {
 	var fromFolder bool
 	if from != "" {
 		info, err := os.Stat(from)
@@ -23,11 +23,10 @@ func (j Job) Repair(ctx context.Context, from string) (Health, error) {
 		}
 		fromFolder = info.IsDir()
 	}
-	h, err := j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
-		opts = append(opts, propolis.WithFlush(false))
+	return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
 		switch {
 		case from == "" || p.Node || (fromFolder && p.Path == ""):
-			return propolis.Repair(ctx, j.Store, p.ref, opts...)
+			return propolis.Repair(ctx, j.store, p.ref, opts...)
 		case fromFolder:
 			return j.repairFromFolder(ctx, p, from, opts)
 		case p.alone:
@@ -35,16 +34,12 @@ func (j Job) Repair(ctx context.Context, from string) (Health, error) {
 		}
 		return propolis.Report{}, fmt.Errorf("the reference is a directory, so its original is a folder and not %s", from)
 	})
-	if err != nil || h.Written == 0 {
-		return h, err
-	}
-	return h, j.Store.Flush(ctx)
 }
 
 // repairFromFolder turns to the folder only for a file that needs it, so that the
 // others may have changed since.
-func (j Job) repairFromFolder(ctx context.Context, p part, folder string, opts []propolis.Option) (propolis.Report, error) {
-	first, err := propolis.Repair(ctx, j.Store, p.ref, opts...)
+func (j job) repairFromFolder(ctx context.Context, p part, folder string, opts []propolis.Option) (propolis.Report, error) {
+	first, err := propolis.Repair(ctx, j.store, p.ref, opts...)
 	if err != nil || first.Status != propolis.Lost || !filepath.IsLocal(p.Path) {
 		return first, err
 	}
@@ -56,7 +51,7 @@ func (j Job) repairFromFolder(ctx context.Context, p part, folder string, opts [
 	return second, err
 }
 
-func (j Job) repairFromFile(ctx context.Context, p part, path string, opts []propolis.Option) (propolis.Report, error) {
+func (j job) repairFromFile(ctx context.Context, p part, path string, opts []propolis.Option) (propolis.Report, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return propolis.Report{}, err
@@ -66,5 +61,5 @@ func (j Job) repairFromFile(ctx context.Context, p part, path string, opts []pro
 	if err != nil {
 		return propolis.Report{}, err
 	}
-	return propolis.Repair(ctx, j.Store, p.ref, append(opts, propolis.WithOriginal(f, size))...)
+	return propolis.Repair(ctx, j.store, p.ref, append(opts, propolis.WithOriginal(f, size))...)
 }

@@ -1,4 +1,4 @@
-package upkeep
+package repo
 
 import (
 	"context"
@@ -6,9 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/parallel"
 	"github.com/propolis-store/propolis/manifest"
 )
 
@@ -24,15 +23,16 @@ type outcome struct {
 	report    propolis.Report
 	malformed error
 	included  bool
+	paths     int // of the files that have this content
 }
 
-func (j Job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Health, error) {
+func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Health, error) {
 	listing, err := m.List("")
 	if err != nil {
 		return Health{}, err
 	}
-	h := Health{Address: j.Reference.Address()}
-	h.Level, h.LevelAssumed = j.level(ctx, listing.Files)
+	var h Health
+	h.Level, h.LevelAssumed = j.levelOf(ctx, listing.Files)
 	parts := partsOf(listing)
 	outcomes, err := j.each(ctx, parts, do, j.options(propolis.WithLevel(h.Level)))
 	if err != nil {
@@ -77,40 +77,55 @@ func partsOf(listing manifest.Listing) []part {
 }
 
 // each runs the verb once for each distinct part, several at a time.
-func (j Job) each(ctx context.Context, parts []part, do verb, opts []propolis.Option) (map[propolis.Reference]*outcome, error) {
-	const parallel = 8
+func (j job) each(ctx context.Context, parts []part, do verb, opts []propolis.Option) (map[propolis.Reference]*outcome, error) {
+	const workers = 8
 	outcomes := make(map[propolis.Reference]*outcome)
 	var distinct []part
+	meter := &meter{Progress: j.start, tell: j.progress}
 	for _, p := range parts {
 		if outcomes[p.ref] == nil {
 			outcomes[p.ref], distinct = new(outcome), append(distinct, p)
 		}
-	}
-
-	var reporting sync.Mutex
-	var done int64
-	workers, running := errgroup.WithContext(ctx)
-	workers.SetLimit(parallel)
-	for _, p := range distinct {
-		if running.Err() != nil {
-			break
+		if !p.Node {
+			outcomes[p.ref].paths++
+			meter.TotalFiles++
 		}
-		workers.Go(func() (err error) {
-			o := outcomes[p.ref]
-			if o.report, err = do(running, p, opts); errors.Is(err, propolis.ErrMalformed) {
-				o.malformed, err = err, nil
-			}
-			if j.Progress != nil {
-				reporting.Lock()
-				defer reporting.Unlock()
-				done++
-				j.Progress(done, int64(len(distinct)))
-			}
-			return err
-		})
 	}
-	if err := workers.Wait(); err != nil {
-		return nil, err
+	return outcomes, parallel.Each(ctx, workers, distinct, func(ctx context.Context, p part) (err error) {
+		o := outcomes[p.ref]
+		if o.report, err = do(ctx, p, meter.watch(opts, o.paths)); errors.Is(err, propolis.ErrMalformed) {
+			o.malformed, err = err, nil
+		}
+		meter.advance(0, o.paths)
+		return err
+	})
+}
+
+// A meter sums the progress of the parts of a directory.
+type meter struct {
+	mu sync.Mutex
+	Progress
+	tell func(Progress) // may be nil
+}
+
+func (m *meter) advance(bytes int64, files int) {
+	if m.tell == nil {
+		return
 	}
-	return outcomes, ctx.Err()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.Bytes, m.Files = m.Bytes+bytes, m.Files+files
+	m.tell(m.Progress)
+}
+
+// watch adds the option that counts the bytes of a file with so many paths.
+func (m *meter) watch(opts []propolis.Option, paths int) []propolis.Option {
+	if m.tell == nil || paths == 0 {
+		return opts
+	}
+	var counted int64
+	return slices.Clip(append(opts, propolis.WithProgress(func(done, _ int64) {
+		m.advance(max(0, done-counted)*int64(paths), 0)
+		counted = max(counted, done)
+	})))
 }

@@ -1,0 +1,254 @@
+package repo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/repo/internal/record"
+	"github.com/propolis-store/propolis/store"
+)
+
+// A pass is one check or repair. It is the one place that gives verdicts.
+type pass struct {
+	Scope
+	verb    string
+	treat   func(context.Context, job) (Health, error)
+	options []propolis.Option
+	// mends says that it writes to the stores.
+	mends bool
+	// givesUp says that it clears away records that can no longer be read.
+	givesUp bool
+
+	report Report
+}
+
+func (p *pass) run(ctx context.Context, r *Repo, refs []propolis.Reference) (Report, error) {
+	p.report = Report{Files: []Health{}, Indexes: []Fault{}, Records: []Fault{}}
+	var err error
+	if len(refs) == 0 {
+		err = p.coverList(ctx, r)
+	} else {
+		err = p.cover(ctx, r, func(l *ledger) []propolis.Reference {
+			r.warnOfGaps(l.doubts)
+			return refs
+		})
+	}
+	if err != nil {
+		return Report{}, err
+	}
+	return p.report, nil
+}
+
+// coverList covers every entry in the repo and, if asked, those in other stores.
+func (p *pass) coverList(ctx context.Context, r *Repo) error {
+	var others []*item
+	err := p.cover(ctx, r, func(l *ledger) []propolis.Reference {
+		p.noteGaps(r, l)
+		here := live(l.here)
+		others = live(l.elsewhere)
+		if p.Everywhere && r.setOfOne(ctx) != nil {
+			// The catalogue knows where the rest of the set is.
+			spread := func(it *item) bool { return it.noted != nil && !it.noted.Within(r.names) }
+			others = slices.Concat(others, slices.DeleteFunc(slices.Clone(here), func(it *item) bool { return !spread(it) }))
+			here = slices.DeleteFunc(here, spread)
+		}
+		return references(here)
+	})
+	switch found := len(p.report.Files) > 0 || len(p.report.Gaps) > 0; {
+	case err != nil:
+		return err
+	case p.Everywhere && len(others) > 0:
+		return p.coverElsewhere(ctx, r, others)
+	case found && len(others) > 0:
+		r.warn("left out %s of the catalogue in other stores; without --store, %s covers them too", plural(len(others), "file"), p.verb)
+	case found:
+	case r.Exists() != nil && !p.Everywhere:
+		return r.Exists()
+	case len(others) > 0:
+		last := others[len(others)-1]
+		return fmt.Errorf("%w here, and none of the catalogue's files is: %w", ErrNoEntry, &ElsewhereError{last.describe(), last.stores})
+	default:
+		return fmt.Errorf("%w in %s, so there is nothing to %s", ErrNoEntry, cmp.Or(strings.Join(r.names, ", "), "the store"), p.verb)
+	}
+	return nil
+}
+
+// noteGaps keeps the verdict from being better than the list is complete. Sealed
+// records count only with no key at all, since otherwise they are another user's.
+func (p *pass) noteGaps(r *Repo, l *ledger) {
+	for _, gap := range l.gaps() {
+		locked := errors.Is(gap, ErrLocked)
+		if p.givesUp && errors.Is(gap, record.ErrUnreadable) {
+			continue
+		}
+		if r.warn("%v", gap); !locked || l.keyless {
+			p.report.Gaps = append(p.report.Gaps, gap.Error())
+			p.worsen(propolis.Unknown)
+		}
+	}
+}
+
+// coverElsewhere covers each item in its own stores, and goes on past those that
+// cannot be opened.
+func (p *pass) coverElsewhere(ctx context.Context, r *Repo, items []*item) error {
+	for len(items) > 0 && ctx.Err() == nil {
+		names := items[0].stores
+		there := func(it *item) bool { return slices.Equal(it.stores, names) }
+		together := slices.DeleteFunc(slices.Clone(items), func(it *item) bool { return !there(it) })
+		items = slices.DeleteFunc(items, there)
+
+		wanted := make(map[propolis.Reference]bool)
+		for _, it := range together {
+			wanted[it.Reference] = true
+		}
+		other, err := r.openOther(ctx, names)
+		if err == nil {
+			err = p.cover(ctx, other, func(l *ledger) []propolis.Reference {
+				// Another machine may have forgotten some of them.
+				return slices.DeleteFunc(references(live(l.here)), func(ref propolis.Reference) bool { return !wanted[ref] })
+			})
+			other.Close()
+		}
+		if err != nil && ctx.Err() == nil {
+			for _, it := range together {
+				p.add(failed(err), subject{ref: it.Reference, name: it.Name, items: []*item{it}}, names)
+			}
+		}
+	}
+	return ctx.Err()
+}
+
+// cover treats the references that choose returns, each once. Indexes are mended
+// first, since they decide what can be found, and records last.
+func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propolis.Reference) error {
+	if !p.FilesOnly {
+		p.addFaults(&p.report.Indexes, r.examineIndexes(ctx, p.mends))
+	}
+	l, err := r.load(ctx, false)
+	if err != nil {
+		return err
+	}
+	if err := r.probe(ctx, l, true); err != nil {
+		return err
+	}
+	refs, lookup := choose(l), l.subjects()
+	if len(refs) > 0 && !p.FilesOnly {
+		r.warnOfStores(ctx)
+	}
+
+	v := &visit{pass: p, repo: r, setOfOne: r.setOfOne(ctx)}
+	var repairs []mended
+	seen := make(map[propolis.Reference]bool)
+	for _, ref := range refs {
+		if seen[ref] {
+			continue
+		}
+		seen[ref] = true
+		s := lookup(ref)
+		h, err := v.examine(ctx, s)
+		if err != nil {
+			return err
+		}
+		if p.add(h, s, r.names); h.Status == propolis.Healthy {
+			repairs = append(repairs, mended{s, h})
+		}
+	}
+	if !p.FilesOnly && r.Exists() == nil {
+		p.addFaults(&p.report.Records, p.examineRecords(ctx, r, repairs))
+	}
+	return ctx.Err()
+}
+
+// A visit is the part of a pass that is in one repo.
+type visit struct {
+	*pass
+	repo     *Repo
+	setOfOne store.Set
+}
+
+// examine treats one subject. An error ends the pass.
+func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
+	r := v.repo
+	if err := r.Exists(); err != nil && len(s.items) > 0 {
+		return failed(err), nil
+	}
+	j := r.newJob(s, v.Protection, v.Progress, slices.Concat(v.Scope.options(), v.options)...)
+	if v.setOfOne != nil && s.due.Stores > 1 {
+		j.store = v.setOfOne
+	}
+	h, err := v.treat(ctx, j)
+	if err == nil {
+		err = v.flush(ctx, j.store, h)
+	}
+	switch {
+	case ctx.Err() != nil || errors.Is(err, propolis.ErrOption) || errors.Is(err, propolis.ErrNotOriginal):
+		return Health{}, cmp.Or(ctx.Err(), err)
+	case err != nil:
+		return failed(err), nil
+	case v.setOfOne != nil && h.Unreadable() != nil && (len(s.items) == 0 || s.due.Stores > 1):
+		return failed(ErrPartOfSet), nil
+	case h.Status == propolis.Lost && h.Size < 0 && s.inAnotherStore(r):
+		return failed(fmt.Errorf("%w here that has it: %s has neither its record nor its root, and may be another disk or an empty mount point",
+			ErrNoStore, strings.Join(r.names, ", "))), nil
+	}
+	return h, nil
+}
+
+// inAnotherStore reports whether the stores that the subject was put in seem to be
+// others at the same paths. Those would have its record.
+func (s subject) inAnotherStore(r *Repo) bool {
+	return len(s.items) > 0 && r.locations != nil && !slices.ContainsFunc(s.items, func(it *item) bool {
+		return it.recorded || it.noted == nil || !(it.noted.Recorded || gone(r.names))
+	})
+}
+
+// flush makes durable every chunk that a verdict counted on. Even a check may have
+// read some that a repair which was cut short left unflushed.
+func (v *visit) flush(ctx context.Context, st store.Store, h Health) error {
+	if _, isSet := st.(store.Set); !isSet || (v.mends && h.Status <= propolis.Damaged) {
+		return st.Flush(ctx)
+	}
+	// Flushing a set would also label its members.
+	for i, m := range v.repo.members(ctx) {
+		answered := len(h.Stores) <= i || h.Stores[i].Error == "" || h.Stores[i].Good > 0
+		if m.Down == nil && answered {
+			if err := m.Store.Flush(ctx); err != nil {
+				return fmt.Errorf("store %s: %w", m.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (p *pass) add(h Health, s subject, stores []string) {
+	h.Name, h.Address, h.Encrypted, h.Listed, h.In = s.name, s.ref.Address(), s.ref.Encrypted(), len(s.items) > 0, stores
+	p.report.Files = append(p.report.Files, h)
+	if p.worsen(h.Status); p.Found != nil {
+		p.Found(h)
+	}
+}
+
+func (p *pass) addFaults(list *[]Fault, faults []Fault) {
+	for _, f := range faults {
+		*list = append(*list, f)
+		p.worsen(f.Status())
+	}
+}
+
+func (p *pass) worsen(s propolis.Status) { p.report.Status = max(p.report.Status, s) }
+
+// live returns the items that are not forgotten.
+func live(items []*item) []*item { return slices.DeleteFunc(slices.Clone(items), (*item).forgotten) }
+
+func references(items []*item) []propolis.Reference {
+	refs := make([]propolis.Reference, len(items))
+	for i, it := range items {
+		refs[i] = it.Reference
+	}
+	return refs
+}

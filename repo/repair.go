@@ -1,0 +1,98 @@
+package repo
+
+import (
+	"context"
+	"os"
+	"slices"
+
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/repo/internal/record"
+)
+
+// RepairOptions say how to repair.
+type RepairOptions struct {
+	Scope
+	// DryRun writes nothing, and counts what a repair would write.
+	DryRun bool
+	// From is the path of the original file or folder of one reference. It mends
+	// what parities cannot.
+	From string
+}
+
+// Repair rebuilds and writes back what is missing or corrupt, for the references or
+// for every entry, and mends the stores' indexes and records. It mends all that it
+// can even if a part is lost, and can be stopped at any point. Its report is that of
+// a [Repo.Check] afterwards, and all that the report counts on is durable.
+//
+// If an entry ends up healthy, the Protection of opts becomes its promise.
+func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.Reference) (Report, error) {
+	if opts.From != "" {
+		if len(refs) != 1 {
+			return Report{}, usagef("--from is the original of one reference, and there are %d", len(refs))
+		}
+		if _, err := os.Stat(opts.From); err != nil {
+			return Report{}, err
+		}
+	}
+	p := &pass{Scope: opts.Scope, verb: "repair", mends: !opts.DryRun, options: []propolis.Option{propolis.WithDryRun(opts.DryRun)}}
+	p.treat = func(ctx context.Context, j job) (Health, error) {
+		h, err := j.repair(ctx, opts.From)
+		if h.DryRun = opts.DryRun; h.Status == propolis.Lost && opts.From != "" && j.ref.Encrypted() {
+			r.warn("of a file that was encrypted under random keys, the original restores only full leaves whose keys survive: put it again for a new reference")
+		}
+		return h, err
+	}
+	return p.run(ctx, r, refs)
+}
+
+// A mended is a subject that a repair has left healthy.
+type mended struct {
+	subject
+	health Health
+}
+
+// recordRepairs brings the list up to date after a repair. It changes only the puts
+// that the repair knew of, so a put made meanwhile keeps its own promise.
+func (r *Repo) recordRepairs(ctx context.Context, asked Protection, sweep record.Sweep, repairs []mended) error {
+	byID := make(map[record.ID]mended)
+	for _, m := range repairs {
+		for _, it := range m.items {
+			byID[it.ID()] = m
+		}
+	}
+	return r.update(ctx, sweep, func(l *ledger) error {
+		if err := r.probe(ctx, l, true); err != nil {
+			return err
+		}
+		for _, it := range l.here {
+			if m, ok := byID[it.ID()]; ok {
+				it.amend(asked, m.health, l.names)
+			}
+		}
+		return nil
+	})
+}
+
+// amend gives an item the protection that it was found to have in the stores.
+func (it *item) amend(asked Protection, h Health, stores []string) {
+	p := it.Protection
+	if asked.Level != nil && !h.fixedLevel {
+		p.Level = h.Level
+	}
+	if asked.Replicas != nil {
+		p.Replicas = *asked.Replicas
+	}
+	if asked.Survive != nil {
+		p.Survive = asked.Survive
+	}
+	if p.Stores <= 1 {
+		p.Stores = max(p.Stores, len(h.Stores))
+	}
+	if !p.Equal(it.Protection) {
+		it.Protection = p
+		it.Revision++
+	}
+	if len(stores) >= len(h.Stores) && !slices.Equal(slices.Sorted(slices.Values(it.stores)), slices.Sorted(slices.Values(stores))) {
+		it.stores = stores
+	}
+}
