@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/keys"
 	"github.com/propolis-store/propolis/repo/internal/record"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/record"
 )
 

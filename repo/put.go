@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/record"
 	"github.com/propolis-store/propolis/store"
 )

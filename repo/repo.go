@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
 	"github.com/propolis-store/propolis/internal/config"
-	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/keys"
+	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/record"
 	"github.com/propolis-store/propolis/store"
 )

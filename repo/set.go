@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/spread"
 )

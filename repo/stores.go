@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/propolis-store/propolis/internal/location"
 	"github.com/propolis-store/propolis/internal/walk/place"
+	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/record"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/spread"

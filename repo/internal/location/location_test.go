@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/propolis-store/propolis/internal/location"
+	"github.com/propolis-store/propolis/repo/internal/location"
 )
 
 func TestEachPlaceHasOneName(t *testing.T) {

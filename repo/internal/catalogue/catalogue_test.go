@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/internal/catalogue"
+	"github.com/propolis-store/propolis/repo/internal/catalogue"
 )
 
 func entry(id byte, name string, level propolis.Level, stores ...string) catalogue.Entry {
