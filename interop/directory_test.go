@@ -16,9 +16,9 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/upkeep"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/memory"
 )
@@ -167,7 +167,8 @@ func TestWeReadAndRepairASiteThatBeeStored(t *testing.T) {
 			return random.Float64() >= s.level.AssumedLoss()/2 && addr != ref.Address()
 		})...)
 		weReadTree(t, st, ref, files)
-		health, err := upkeep.Job{Store: st, Reference: ref, Level: &s.level}.Repair(t.Context(), "")
+		scope := repo.Scope{Protection: repo.Protection{Level: &s.level}}
+		health, err := repo.New(st, nil, repo.Options{}).Repair(t.Context(), repo.RepairOptions{Scope: scope}, ref)
 		if err != nil || health.Status != propolis.Healthy || !maps.Equal(contents(t, node.Chunks.Store), stored) {
 			t.Errorf("a repair did not restore the chunks that Bee stored: %+v, %v", health, err)
 		}
