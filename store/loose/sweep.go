@@ -151,9 +151,6 @@ func (inv *inventory) Plan(ctx context.Context, drop sweep.Filter, _ bool) (swee
 	p := &plan{inventory: inv, doomed: spill.New[file](inv.scratch)}
 	inv.plans = append(inv.plans, p)
 	return p, inv.eachKey(ctx, func(files []file) error {
-		for _, f := range files {
-			p.tally.Size += f.size()
-		}
 		yes, err := drop(files[0].key())
 		// Of two chunks with one key, there is no telling which is meant.
 		if f := files[0]; yes && len(files) == 1 {

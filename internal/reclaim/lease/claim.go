@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -92,13 +93,13 @@ func (c *claim) stop() {
 	claimed.Delete(c.id)
 }
 
-// withdraw gives up the claim, even if ctx has ended. If the store cannot be
-// told, the claim expires.
-func (c *claim) withdraw(ctx context.Context) {
+// withdraw gives up the claim and any other notes of it, even if ctx has ended.
+// If the store cannot be told, the claim expires.
+func (c *claim) withdraw(ctx context.Context, notes ...string) {
 	c.stop()
 	ctx, cancel := tidying(ctx)
 	defer cancel()
-	_ = c.gate.erase(ctx, c.prefix, c.id, append(c.beats, c.note(factBy+self())))
+	_ = c.gate.erase(ctx, c.prefix, c.id, slices.Concat(notes, c.beats, []string{c.note(factBy + self())}))
 }
 
 // tidying returns the context for a little work that is due even if ctx has ended.

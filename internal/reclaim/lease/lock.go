@@ -15,6 +15,8 @@ type Lock struct {
 	*claim
 	// announced is the notes of the files that are being removed.
 	announced []string
+	// unsure is set if they may or may not go.
+	unsure bool
 }
 
 // ErrUndeletable is matched by the error for a store that refuses to delete.
@@ -164,8 +166,9 @@ func (l *Lock) BeginSweep(ctx context.Context) error {
 	return mark(ctx, l.gate.place.Notes, sweptNote)
 }
 
-// Drop announces files, and calls remove if the lock still holds. After an error
-// the announcement stands, and nothing but Unlock may follow.
+// Drop announces files, and calls remove if the lock still holds. Unless remove's
+// error matches [ErrUndeletable], a removal may yet take effect after it has
+// failed. After any error, nothing but Unlock may follow.
 func (l *Lock) Drop(ctx context.Context, files []string, remove func() error) error {
 	notes := make([]store.Note, len(files))
 	for i, file := range files {
@@ -180,6 +183,7 @@ func (l *Lock) Drop(ctx context.Context, files []string, remove func() error) er
 		return err
 	}
 	if err := remove(); err != nil {
+		l.unsure = !errors.Is(err, ErrUndeletable)
 		return err
 	}
 	if err := signals.RemoveNotes(ctx, l.announced...); err != nil {
@@ -189,12 +193,12 @@ func (l *Lock) Drop(ctx context.Context, files []string, remove func() error) er
 	return nil
 }
 
-// Unlock lets writers in again. If a removal has failed, and so may yet take
-// effect, it leaves the lock as a killed prune does, for the next process to fence.
+// Unlock lets writers in again. If a removal may yet take effect, it leaves the
+// lock as a killed prune does, for the next process to fence.
 func (l *Lock) Unlock(ctx context.Context) {
-	if len(l.announced) == 0 {
-		l.withdraw(ctx)
-	} else {
+	if l.unsure {
 		l.stop()
+	} else {
+		l.withdraw(ctx, l.announced...)
 	}
 }

@@ -32,7 +32,8 @@ type Filter func(key uint64) (bool, error)
 
 // An Inventory is the chunks of a store at one time.
 type Inventory interface {
-	// Each calls visit once for each key, with the bytes that its copies take.
+	// Each calls visit once for each key, with the bytes that its copies take,
+	// those that are surplus aside.
 	Each(ctx context.Context, visit func(key uint64, bytes int64) error) error
 	// Read calls visit for the sound copies of the chunks that want accepts, once
 	// it has been asked about every key. The data is valid until visit returns.
@@ -47,9 +48,7 @@ type Inventory interface {
 
 // A Tally is the figures of a [Plan], in bytes unless they count files.
 type Tally struct {
-	// Size is what the store's chunks take, with their tables.
-	Size int64
-	// Surplus is the superseded and corrupt copies of chunks that stay.
+	// Surplus is the copies that others supersede, and damaged parts of packs.
 	Surplus int64
 	// Frees is what running the plan gives back, and Leaves what it leaves because
 	// that is too small a part of its pack.

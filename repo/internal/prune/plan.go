@@ -16,9 +16,9 @@ type Figures struct {
 // Space is the figures of one store, in bytes.
 type Space struct {
 	Name string
-	// Forgotten is what only forgotten entries need, and Unclaimed what no record
-	// accounts for, with all that it refers to.
-	Forgotten, Unclaimed int64
+	// Live is what the entries on the list need, Forgotten what only forgotten ones
+	// do, and Unclaimed what no record accounts for, with all that it refers to.
+	Live, Forgotten, Unclaimed int64
 	sweep.Tally
 }
 
@@ -36,12 +36,14 @@ func (s *Survey) Plan(ctx context.Context, verify bool) (Figures, error) {
 		err := m.inventory.Each(ctx, func(key uint64, bytes int64) error {
 			found, err := find(key)
 			switch {
-			case !found.has(live) && found.has(forgotten) && !found.has(kept):
+			case found.has(live):
+				if space.Live += bytes; found.owner != several && !found.has(kept) {
+					f.Frees[found.owner-1] += bytes
+				}
+			case found.has(forgotten) && !found.has(kept):
 				space.Forgotten += bytes
-			case !found.has(live):
+			default:
 				space.Unclaimed += bytes
-			case found.owner != several && !found.has(kept):
-				f.Frees[found.owner-1] += bytes
 			}
 			if s.doomed(found) {
 				m.doomed += bytes
