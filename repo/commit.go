@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,8 @@ import (
 // result durable: first in the stores, and then in the catalogue. It also gives
 // each store the records that it lacks, and clears away what sweep says.
 func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger) error) error {
+	ctx, held, unheld := r.holdIfThere(ctx)
+	defer held.Abandon(ctx)
 	select {
 	case r.writing <- struct{}{}:
 		defer func() { <-r.writing }()
@@ -31,7 +34,15 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 	}
 
 	lines, written := r.newLines(l)
-	err = l.book.Mend(ctx, sweep, lines...)
+	if len(lines) > 0 {
+		err = cmp.Or(unheld, held.OpenToPruning(ctx))
+	}
+	if err == nil {
+		err = l.book.Mend(ctx, sweep, lines...)
+	}
+	if err == nil && len(lines) > 0 {
+		err = held.Release(ctx)
+	}
 	for _, it := range written {
 		it.recorded = it.recorded || err == nil
 	}

@@ -54,6 +54,11 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, ref propolis.Reference, opts
 	}); err != nil {
 		return Copied{}, err
 	}
+	ctx, held, err := dst.hold(ctx)
+	defer held.Abandon(ctx)
+	if err != nil {
+		return Copied{}, err
+	}
 	if err := dst.recordOldEntries(ctx); err != nil {
 		return Copied{}, err
 	}
@@ -79,7 +84,7 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, ref propolis.Reference, opts
 		// apart, so that forgetting one leaves the other.
 		it.Time = s.items[len(s.items)-1].Time.Add(time.Duration(1 + rand.N(1000)))
 	}
-	if err := dst.add(ctx, it, func(old *item) bool { return old.content() == it.content() }); err != nil {
+	if err := dst.addHeld(ctx, held, it, func(old *item) bool { return old.content() == it.content() }); err != nil {
 		return Copied{}, err
 	}
 	return Copied{h, Stored{Entry: it.entry(), Survives: plan.Survives}}, nil

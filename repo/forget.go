@@ -53,6 +53,11 @@ func (r *Repo) Forget(ctx context.Context, opts ForgetOptions, targets ...string
 		if err := r.reach(l, chosen); err != nil {
 			return err
 		}
+		if !opts.Undo && len(chosen) > 0 {
+			if err := r.barFirstRelease(ctx); err != nil {
+				return err
+			}
+		}
 		changed = entriesOf(chosen, opts.Undo)
 		for _, it := range chosen {
 			it.forgets++

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/reclaim/lease"
 	"github.com/propolis-store/propolis/repo/internal/record"
 	"github.com/propolis-store/propolis/store"
 )
@@ -126,6 +127,12 @@ func (p *pass) coverElsewhere(ctx context.Context, r *Repo, items []*item) error
 // cover treats the references that choose returns, each once. Indexes are mended
 // first, since they decide what can be found, and records last.
 func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propolis.Reference) error {
+	if p.mends {
+		var held *lease.Held
+		// A store that cannot be held cannot be written to, and may need no mending.
+		ctx, held, _ = r.holdIfThere(ctx)
+		defer held.Abandon(ctx)
+	}
 	if !p.FilesOnly {
 		p.addFaults(&p.report.Indexes, r.examineIndexes(ctx, p.mends))
 	}

@@ -157,29 +157,56 @@ func (r *Repo) encryption(e Encryption) (propolis.Option, error) {
 }
 
 func (p *put) run(ctx context.Context, encode Encoder) (Stored, error) {
-	if !p.Unlisted {
-		// First, or the new chunks could pass for those of an old entry.
-		if err := p.recordOldEntries(ctx); err != nil {
-			return Stored{}, err
-		}
+	do := p.listed
+	if p.Unlisted {
+		do = p.unlisted
 	}
-	content, err := encode(ctx, p.store, p.options)
+	it, err := do(ctx, encode)
 	if err != nil {
 		return Stored{}, err
-	}
-	if err := p.store.Flush(ctx); err != nil {
-		return Stored{}, err
-	}
-	it := p.newItem(p.Name, content, p.plan.Level, p.Protection)
-	if !p.Unlisted {
-		if err := p.add(ctx, it, it.namesake); err != nil {
-			return Stored{}, err
-		}
 	}
 	if _, down := p.holders(ctx); down != nil {
 		return Stored{}, down
 	}
 	return Stored{Entry: it.entry(), Survives: p.plan.Survives}, nil
+}
+
+// listed keeps prunes out from before the first chunk until the record is durable.
+func (p *put) listed(ctx context.Context, encode Encoder) (*item, error) {
+	ctx, held, err := p.hold(ctx)
+	defer held.Abandon(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// First, or the new chunks could pass for those of an old entry.
+	if err := p.recordOldEntries(ctx); err != nil {
+		return nil, err
+	}
+	it, err := p.write(ctx, encode)
+	if err != nil {
+		return nil, err
+	}
+	return it, p.addHeld(ctx, held, it, it.namesake)
+}
+
+// unlisted leaves it to the stores to keep prunes out, which they do until a flush.
+func (p *put) unlisted(ctx context.Context, encode Encoder) (*item, error) {
+	it, err := p.write(ctx, encode)
+	if err != nil {
+		p.endLeases(ctx)
+	}
+	return it, err
+}
+
+func (p *put) write(ctx context.Context, encode Encoder) (*item, error) {
+	content, err := encode(ctx, p.store, p.options)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.store.Flush(ctx); err != nil {
+		return nil, err
+	}
+	return p.newItem(p.Name, content, p.plan.Level, p.Protection), nil
 }
 
 // newItem returns the item for content that is durable in the stores as of now.
@@ -222,6 +249,11 @@ func (r *Repo) warnOfVanishedStores() {
 // Pin adds content that is already in the stores to the list, under a name that may
 // be empty. It checks the content first, and refuses if that cannot be read whole.
 func (r *Repo) Pin(ctx context.Context, ref propolis.Reference, name string) (Entry, error) {
+	ctx, held, err := r.holdIfThere(ctx)
+	defer held.Abandon(ctx)
+	if err != nil {
+		return Entry{}, err
+	}
 	report, err := r.Check(ctx, CheckOptions{Scope: Scope{FilesOnly: true}}, ref)
 	if err != nil {
 		return Entry{}, err
@@ -234,7 +266,7 @@ func (r *Repo) Pin(ctx context.Context, ref propolis.Reference, name string) (En
 	if err := it.Validate(); err != nil {
 		return Entry{}, usageError{err}
 	}
-	if err := r.add(ctx, it, it.namesake); err != nil {
+	if err := r.addHeld(ctx, held, it, it.namesake); err != nil {
 		return Entry{}, err
 	}
 	return it.entry(), nil

@@ -20,7 +20,9 @@ type sweeper struct{ *Store }
 
 func (s sweeper) Bar(context.Context) error {
 	label, barred, err := s.readLabel()
-	if err != nil || barred {
+	if barred {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	return s.writeLabel(label, true)

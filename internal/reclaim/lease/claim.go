@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/propolis-store/propolis/store"
@@ -20,6 +21,8 @@ type claim struct {
 	// lifetime ends when the claim is withdrawn.
 	lifetime context.Context
 	end      context.CancelFunc
+	// ready says that the store is known to be open to pruning.
+	ready atomic.Bool
 
 	mu     sync.Mutex
 	timer  *time.Timer

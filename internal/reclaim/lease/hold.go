@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/propolis-store/propolis/store"
 )
@@ -13,6 +14,7 @@ import (
 // A Held is the leases of one piece of work on the stores that it writes to.
 type Held struct {
 	outer  *Held
+	began  time.Time // by the wall clock, which also runs while a machine sleeps
 	names  []string
 	claims []*claim // nil for a store that needed none
 }
@@ -23,13 +25,15 @@ type heldKey struct{}
 
 // Hold keeps prunes out of the members until Release, after waiting for any that
 // is running. It passes over members that are down, or that are never pruned.
+// An error names the members that could not be held. The others are held all the
+// same, until the caller gives them up.
 //
 // Chunks that are put with the returned context are the caller's to account for:
 // it must record them before Release, or a prune may take those that a forgotten
 // entry has too.
 func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context.Context, *Held, error) {
 	outer, _ := ctx.Value(heldKey{}).(*Held)
-	h := &Held{outer: outer, names: make([]string, len(members)), claims: make([]*claim, len(members))}
+	h := &Held{outer: outer, began: time.Now().Round(0), names: make([]string, len(members)), claims: make([]*claim, len(members))}
 	for i, m := range members {
 		h.names[i] = m.Name
 	}
@@ -39,16 +43,39 @@ func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context
 			return nil
 		}
 		c, prunes, err := g.lease(ctx, waiting)
-		if h.claims[i] = c; err != nil || prunes.ready {
-			return err
+		if h.claims[i] = c; err == nil {
+			c.ready.Store(prunes.ready)
 		}
-		return g.openToPruning(ctx)
+		return err
 	})
-	if err != nil {
-		h.Abandon(ctx)
-		return nil, nil, err
+	return context.WithValue(ctx, heldKey{}, h), h, err
+}
+
+// Within returns the context for a prune's own writes, which its locks cover.
+func Within(ctx context.Context, locks []*Lock) context.Context {
+	h := &Held{names: make([]string, len(locks))}
+	for _, l := range locks {
+		l.ready.Store(true)
+		h.claims = append(h.claims, l.claim)
 	}
-	return context.WithValue(ctx, heldKey{}, h), h, nil
+	return context.WithValue(ctx, heldKey{}, h)
+}
+
+// OpenToPruning must be called before a record is written to the stores. It makes
+// writers that keep no records take leases from then on.
+func (h *Held) OpenToPruning(ctx context.Context) error {
+	if h == nil {
+		return nil
+	}
+	return errors.Join(h.outer.OpenToPruning(ctx), h.each(func(i int) error {
+		c := h.claims[i]
+		if c == nil || c.ready.Load() {
+			return nil
+		}
+		err := c.gate.openToPruning(ctx)
+		c.ready.Store(err == nil)
+		return err
+	}))
 }
 
 func (h *Held) covers(g *Gate) bool {
@@ -79,6 +106,14 @@ func (h *Held) Confirm(ctx context.Context) error {
 		}
 		return h.claims[i].confirm(ctx)
 	})
+}
+
+// ConfirmIfOld is Confirm, but takes it on trust until the hold may have expired.
+func (h *Held) ConfirmIfOld(ctx context.Context) error {
+	if time.Since(h.began).Abs() < renewal {
+		return nil
+	}
+	return h.Confirm(ctx)
 }
 
 // Release lets prunes in again. The work may be reported as done only if it

@@ -240,6 +240,7 @@ func TestAPlainPutListsItsRootsOnlyWhereAPruneMayRun(t *testing.T) {
 	ctx, h, err := Hold(t.Context(), c.members(), nil)
 	must(t, err)
 	put(ctx)
+	must(t, h.OpenToPruning(ctx))
 	must(t, h.Release(ctx))
 	ref := put(t.Context())
 	lists := noteNames(t, c.Store, string(keylist.Kept))

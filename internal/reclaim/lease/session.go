@@ -212,6 +212,21 @@ func (g *Gate) endSession(ctx context.Context) {
 	g.session = nil
 }
 
+// InUse reports whether the gate holds a lease that only a Flush ends. A nil Gate
+// holds none.
+func (g *Gate) InUse() bool {
+	if g == nil {
+		return false
+	}
+	select {
+	case g.turn <- struct{}{}:
+		defer g.unlock()
+		return g.session != nil && g.session.lease != nil
+	default:
+		return true
+	}
+}
+
 // Close gives up the lease that a failed Flush has left. A nil Gate has none.
 func (g *Gate) Close(ctx context.Context) {
 	if g != nil {

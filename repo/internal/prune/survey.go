@@ -48,7 +48,7 @@ const (
 type Job struct {
 	// Store is where chunks are read: the only member, or the set.
 	Store store.Store
-	// Members are the stores to free space in. Each must be up and [Prunable].
+	// Members are the stores to free space in. Each must be up, and have a sweeper.
 	Members []store.Member
 	// Roots must have every entry that any of the stores has a record of.
 	Roots []Root
@@ -60,9 +60,6 @@ type Job struct {
 	// Progress, if set, is not called concurrently. A total that is unknown is -1.
 	Progress func(stage Stage, done, total int64)
 }
-
-// Prunable reports whether space can be freed in a store.
-func Prunable(st store.Store) bool { return sweep.Of(st) != nil }
 
 // A Survey knows, for every chunk of the stores, what needs it.
 type Survey struct {
