@@ -3,6 +3,7 @@ package propolis
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/propolis-store/propolis/internal/walk/audit"
@@ -12,6 +13,9 @@ import (
 
 // Check reads and verifies every chunk of the file at ref, on every member of a
 // set, and reports the file's health. It writes nothing.
+//
+// It covers one file. The reference of a directory is that of its top node, and
+// Check does not go on to the files in it: package repo checks whole directories.
 //
 // Damage, loss and stores that cannot be asked are findings and not errors:
 // look at [Report.Status]. The error is for a malformed tree, a bad option or
@@ -61,12 +65,15 @@ func runAudit(ctx context.Context, a audit.Audit, promised int) (Report, error) 
 		Margin: result.Margin, RootCopies: result.RootCopies, Risk: result.Risk,
 		LostBytes: result.Bytes, Survives: result.Survives, Promised: promised, Written: result.Written,
 	}
+	if result.FilesSurvived != math.MaxInt && r.Size >= 0 {
+		r.Scatter = &ScatterReport{Survives: result.FilesSurvived, Due: result.Root.Level.FilesSurvived()}
+	}
 	for _, lost := range result.Ranges {
 		r.Lost = append(r.Lost, Range(lost))
 	}
 	var faulty bool
 	for m, member := range result.Members {
-		s := StoreReport{Name: a.Members[m].Name, Good: member.Good, Corrupt: member.Corrupt}
+		s := StoreReport{Name: a.Members[m].Name, Good: member.Good, Corrupt: member.Corrupt, Down: member.Silent}
 		if member.Err != nil {
 			s.Error, faulty = member.Err.Error(), true
 		}

@@ -13,6 +13,9 @@ import (
 // that [Put] would have written there. It rebuilds what src lacks, and does not
 // write to src. Copying again resumes: dst keeps what it already holds.
 //
+// It covers one file. Given the reference of a directory, it copies only the top
+// node: package repo copies whole directories.
+//
 // The report is of the file in src, with Written set. If some of it is beyond
 // recovery, Copy stores the rest and returns an error that matches [ErrLost].
 func Copy(ctx context.Context, dst, src store.Store, ref Reference, opts ...Option) (Report, error) {

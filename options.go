@@ -45,6 +45,7 @@ type options struct {
 
 	quick    bool
 	dryRun   bool
+	scatter  bool
 	original *io.SectionReader
 	progress func(done, total int64)
 	groups   func(GroupReport)
@@ -173,6 +174,11 @@ func WithQuick(on bool) Option { return func(o *options) { o.quick = on } }
 // WithDryRun makes [Repair] write nothing, and report what it would write.
 func WithDryRun(on bool) Option { return func(o *options) { o.dryRun = on } }
 
+// WithScatter makes [Repair] also store again the chunks that the first release
+// left side by side in a pack store, so that the file survives the loss of any one
+// of the store's files. That takes the file's space again until a prune.
+func WithScatter(on bool) Option { return func(o *options) { o.scatter = on } }
+
 // WithOriginal gives [Repair] the file's content, to mend what parities cannot.
 //
 // It restores any chunk of a plain file, and of an encrypted one if Repair is
@@ -184,7 +190,7 @@ func WithOriginal(content io.ReaderAt, size int64) Option {
 }
 
 // WithProgress has [Check], [Repair] and [Copy] say how many of the file's bytes
-// they have covered. A repair that writes starts again from 0 to check its work.
+// they have covered. A repair that cannot mend everything starts again from 0.
 // Calls do not overlap.
 func WithProgress(report func(done, total int64)) Option {
 	return func(o *options) { o.progress = report }

@@ -15,8 +15,11 @@ import (
 // that is down for later, and can be stopped at any point. A store's own index
 // is mended through [store.Indexer].
 //
-// The report is that of a [Check] after the repair, with Written set. That of a
-// dry run is of the file as it is.
+// It covers one file. Given the reference of a directory, it mends only the top
+// node: package repo repairs whole directories.
+//
+// The report is of the file after the repair, with Written set: each chunk that
+// was written has been read back. That of a dry run is of the file as it is.
 func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) (Report, error) {
 	o, err := newOptions(opts)
 	if err != nil {
@@ -30,7 +33,7 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 		return Report{}, fmt.Errorf("%w: %w", ErrOption, err)
 	}
 	mend := check
-	mend.Action = audit.Mend(goal.Survive, o.dryRun)
+	mend.Action = audit.Mend{Survive: goal.Survive, Scatter: o.scatter, DryRun: o.dryRun}.Action
 	if o.original != nil {
 		if mend.Original, err = o.matchOriginal(ctx, st, ref); err != nil {
 			return Report{}, err
@@ -39,27 +42,28 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 
 	var written int64
 	for {
-		before, err := runAudit(ctx, mend, promised)
+		mended, err := runAudit(ctx, mend, promised)
 		if err != nil || o.dryRun {
-			return before, err
+			return mended, err
 		}
-		if written += before.Written; before.Written == 0 && mend.Original == nil {
-			before.Written = written
-			return before, nil
-		}
+		// Even with nothing written, it may rely on what an earlier call left unflushed.
 		if err := o.finish(ctx, st); err != nil {
 			return Report{}, err
+		}
+		if written += mended.Written; mended.Status == Healthy || (mended.Written == 0 && mend.Original == nil) {
+			mended.Written = written
+			return mended, nil
 		}
 		after, err := runAudit(ctx, check, promised)
 		// A chunk that was rebuilt for one group can bring back another that
 		// shares it, which then needs its own mending.
-		if err == nil && after.Status != Healthy && after.LostBytes < before.LostBytes {
+		if err == nil && after.Status != Healthy && after.LostBytes < mended.LostBytes {
 			continue
 		}
 		after.Written = written
 		for m := range after.Stores {
 			if after.Stores[m].Error == "" && after.Status != Healthy {
-				after.Stores[m].Error = before.Stores[m].Error
+				after.Stores[m].Error = mended.Stores[m].Error
 			}
 		}
 		return after, err

@@ -59,7 +59,8 @@ type Report struct {
 
 	// Margin is how many more chunks, whichever they are, the weakest group can
 	// lose. It is negative if a group cannot be decoded. For a file of one
-	// chunk, that group is the chunk and its replicas.
+	// chunk, that group is the chunk and its replicas. For a longer file it leaves
+	// out the root, which is lost with the last of RootCopies.
 	Margin int `json:"margin"`
 	// RootCopies counts the good ones among the root and its replicas.
 	RootCopies int `json:"root_copies"`
@@ -76,12 +77,26 @@ type Report struct {
 	// lose, going by where its chunks are. Fewer than Promised is damage.
 	Survives int `json:"survives"`
 	Promised int `json:"promised"`
+	// Scatter is nil unless the file depends on a [store.Scatterer], such as a
+	// pack store.
+	Scatter *ScatterReport `json:"scatter,omitempty"`
 	// Stores has an entry for each member of a set, or one for any other store.
 	Stores []StoreReport `json:"stores"`
 
 	// Written counts the chunks that [Repair] or [Copy] wrote, or that a dry run
 	// would have.
 	Written int64 `json:"written"`
+}
+
+// A ScatterReport says how many of its stores' own files a file can do without.
+type ScatterReport struct {
+	// Survives is how many of those files, whichever they are, can be lost, going
+	// by where the chunks are. Once it reaches Due, further copies of a chunk are
+	// not looked for, so the true number may be greater.
+	Survives int `json:"survives"`
+	// Due is what [Put] achieves at the file's level. Less is no damage: the first
+	// release did not scatter. [Repair] with [WithScatter] makes up for it.
+	Due int `json:"due"`
 }
 
 // A StoreReport is one store's part in a [Report].
@@ -93,6 +108,9 @@ type StoreReport struct {
 	// Error says why the store could not be asked or written to, for some of the
 	// chunks or for all.
 	Error string `json:"error,omitempty"`
+	// Down says that a member of a set was down, or let a whole request time out
+	// and was not asked again. A caller with more files to check may pass it over.
+	Down bool `json:"down,omitempty"`
 }
 
 // A ShardState is what became of one chunk. Its value is a letter, so that a

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
+	"errors"
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -62,4 +63,18 @@ type counted struct {
 func (c counted) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	c.tag.chunks.Add(int64(len(chunks)))
 	return c.Store.Put(ctx, chunks)
+}
+
+// PutGroup implements [store.Scatterer], so that counting does not undo scattering.
+func (c counted) PutGroup(ctx context.Context, g store.Group) error {
+	c.tag.chunks.Add(int64(len(g.Chunks)))
+	return store.PutGroup(ctx, c.Store, g)
+}
+
+// Locate implements [store.Scatterer].
+func (c counted) Locate(ctx context.Context, addrs []chunk.Address) ([]store.Location, error) {
+	if s, ok := c.Store.(store.Scatterer); ok {
+		return s.Locate(ctx, addrs)
+	}
+	return nil, errors.ErrUnsupported
 }

@@ -32,6 +32,8 @@ type Answer struct {
 	// when the store knows that it has no good copy. Any other error means that
 	// the store could not be asked, and says nothing about the chunk.
 	Err error
+	// Location is where Data lies, if the store is a [Scatterer].
+	Location Location
 }
 
 // A Receiver takes answers as they arrive. It rejects a copy that fails
@@ -58,7 +60,8 @@ type Store interface {
 	// Put accepts chunks of 8 to [chunk.MaxSingleOwnerSize] bytes and keeps none
 	// of the slices. Once it returns nil, Get on the same Store finds them. A
 	// chunk that is already held takes no more space, but a held copy that
-	// differs, and so may be corrupt, is replaced.
+	// differs, and so may be corrupt, is replaced. A store of many millions of
+	// chunks may overlook a held chunk that comes among new ones.
 	Put(ctx context.Context, chunks []chunk.Chunk) error
 
 	// Flush returns nil only when every chunk of every earlier successful Put

@@ -11,6 +11,7 @@ import (
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packs/packfile"
+	"github.com/propolis-store/propolis/internal/packs/packstore"
 	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
@@ -65,10 +66,13 @@ var harms = map[string]harm{
 	},
 }
 
+// filledPack is the number of chunks in each pack of [filled].
+const filledPack = 20
+
 // filled returns a store with a label, packs in an index and packs in none.
 func filled(t *testing.T) (*memfs.FS, []chunk.Chunk) {
-	m, chunks := memfs.New(), packtest.Chunks("filled", 500, 700)
-	for batch := range slices.Chunk(chunks, 50) {
+	m, chunks := memfs.New(), packtest.Chunks("filled", 26*filledPack, 700)
+	for batch := range slices.Chunk(chunks, filledPack) {
 		process(m, func(s *Store) { packtest.Save(t, s, batch) })
 	}
 	process(m, func(s *Store) {
@@ -76,7 +80,7 @@ func filled(t *testing.T) (*memfs.FS, []chunk.Chunk) {
 			t.Fatal(err)
 		}
 	})
-	if len(files(m, memDir, ".index")) != 1 || len(files(m, memDir, ".pack")) != 10 {
+	if len(files(m, memDir, ".index")) != 1 || len(files(m, memDir, ".pack")) != 26 {
 		t.Fatalf("the store has %q", files(m, memDir, ""))
 	}
 	return m, chunks
@@ -98,7 +102,7 @@ func inflict(m *memfs.FS, path string, h harm, lost map[chunk.Address]bool) {
 func expectOnly(t *testing.T, s *Store, chunks []chunk.Chunk, lost map[chunk.Address]bool) {
 	t.Helper()
 	for i, err := range packtest.Read(t.Context(), s, chunks) {
-		gone := errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt)
+		gone := errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt) || errors.Is(err, packstore.ErrBadSectors)
 		if gone != lost[chunks[i].Address] || (err != nil && !gone) {
 			t.Fatalf("chunk %d, touched %t: %v", i, lost[chunks[i].Address], err)
 		}
@@ -135,7 +139,7 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 	whole, chunks := filled(t)
 	packs := files(whole, memDir, ".pack")
 	for target, path := range map[string]string{
-		"indexed pack": packs[0], "unindexed pack": packs[9], "index": files(whole, memDir, ".index")[0],
+		"indexed pack": packs[0], "unindexed pack": packs[25], "index": files(whole, memDir, ".index")[0],
 		"label": filepath.Join(memDir, "label"), "label copy": filepath.Join(memDir, "label.copy"),
 	} {
 		for name, h := range harms {
@@ -143,10 +147,10 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 				m, lost := whole.After(memfs.Process), make(map[chunk.Address]bool)
 				inflict(m, path, h, lost)
 				faults := expectRecovery(t, m, chunks, lost)
-				endHarmed := slices.Contains([]string{"table", "last sector", "halved", "emptied", "extended", "unreadable"}, name)
+				endHarmed := slices.Contains([]string{"table", "last sector", "halved", "emptied", "extended"}, name)
 				mustFind := map[string]bool{
 					"indexed pack": name == "deleted", "unindexed pack": endHarmed,
-					"index": endHarmed || name == "middle" || name == "first sector",
+					"index": endHarmed || name == "unreadable" || name == "middle" || name == "first sector",
 				}
 				if want, exact := mustFind[target]; exact && want != (len(faults) > 0) {
 					t.Errorf("the faults are %q", faults)
@@ -202,11 +206,44 @@ func TestLostIndexesAreFoundAndRebuilt(t *testing.T) {
 	}
 }
 
-func TestRestoredPackIsIndexedAgain(t *testing.T) {
+func TestCompletedPackIsUsed(t *testing.T) {
 	m, chunks := filled(t)
-	path := files(m, memDir, ".pack")[9]
+	path := files(m, memDir, ".pack")[25]
 	var backup []byte
 	m.Edit(path, func(data []byte) []byte { backup = bytes.Clone(data); return data[:len(data)/2] })
+	process(m, func(running *Store) {
+		packtest.Read(t.Context(), running, chunks)
+		m.Edit(path, func([]byte) []byte { return slices.Clone(backup) })
+		packtest.Expect(t, running, chunks)
+
+		m.Edit(path, func(data []byte) []byte { return data[:len(data)/2] })
+		process(m, func(s *Store) { packtest.Mend(t, s) }) // which indexes the half
+		m.Edit(path, func([]byte) []byte { return backup })
+	})
+	// Through the merges that follow, the whole pack prevails over the half.
+	for i := range 80 {
+		process(m, func(s *Store) {
+			if i%20 == 0 {
+				packtest.Expect(t, s, chunks)
+			}
+			packtest.Save(t, s, packtest.Chunks(fmt.Sprint(i), 1, 8))
+		})
+	}
+	process(m, func(s *Store) {
+		packtest.Expect(t, s, chunks)
+		if faults := packtest.Faults(t, s); len(faults) > 0 {
+			t.Error(faults)
+		}
+	})
+}
+
+func TestRestoredRecordsAreIndexedAgain(t *testing.T) {
+	m, chunks := filled(t)
+	path := files(m, memDir, ".pack")[25]
+	var backup []byte
+	m.Edit(path, func(data []byte) []byte { backup = bytes.Clone(data); return data })
+	harms["middle"](m, path, len(backup))
+	harms["table"](m, path, len(backup))
 	process(m, func(s *Store) { packtest.Mend(t, s) })
 	m.Edit(path, func([]byte) []byte { return backup })
 	process(m, func(s *Store) {
@@ -255,10 +292,10 @@ func (l lockedFS) Open(path string) (vfs.File, error) {
 
 func TestFileThatCannotBeOpened(t *testing.T) {
 	m, chunks := filled(t)
-	s := openOn(lockedFS{m, files(m, memDir, ".pack")[9]}, memDir, smallPack)
+	s := openOn(lockedFS{m, files(m, memDir, ".pack")[25]}, memDir, smallPack)
 	defer s.Close()
 	for i, err := range packtest.Read(t.Context(), s, chunks) {
-		if inPack := i >= 450; (inPack && !errors.Is(err, fs.ErrPermission)) || (!inPack && err != nil) {
+		if inPack := i >= 25*filledPack; (inPack && !errors.Is(err, fs.ErrPermission)) || (!inPack && err != nil) {
 			t.Fatalf("chunk %d: %v", i, err)
 		}
 	}

@@ -94,6 +94,7 @@ func finish(t *testing.T, m *memfs.FS, s *Store, reported ledger, job func(*Stor
 	if err := s.Close(); err != nil {
 		t.Fatalf("%s: %v", when, err)
 	}
+	m.Age(2 * abandonedAfter)
 	process(m, func(s *Store) { packtest.Save(t, s, packtest.Chunks(when, 1, 8)) })
 	if left := files(m, filepath.Join(memDir, draftDir), ""); len(left) > 0 {
 		t.Fatalf("%s: %q were left behind", when, left)
@@ -123,8 +124,8 @@ func TestFaultsInTheFirstPuts(t *testing.T) {
 
 func TestFaultsInMerging(t *testing.T) {
 	t.Parallel()
-	// The next pack makes a fourth index, and those make one.
-	m, known := seeded(t, 30)
+	// The next packs make a fourth index, and those make one.
+	m, known := seeded(t, 89)
 	job := func(s *Store, l ledger) error { return l.put(t, s, "new") }
 	everyFault(t, m, known, job)
 
@@ -137,7 +138,7 @@ func TestFaultsInMerging(t *testing.T) {
 
 func TestFaultsInRepair(t *testing.T) {
 	t.Parallel()
-	m, known := seeded(t, 9)
+	m, known := seeded(t, 24)
 	lost := make(map[chunk.Address]bool)
 	inflict(m, files(m, memDir, ".index")[0], harms["middle"], lost)
 	inflict(m, files(m, memDir, ".pack")[0], harms["first sector"], lost)

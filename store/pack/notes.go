@@ -17,6 +17,6 @@ func init() {
 // A noteHome is the [notedir.Home] of a store's notes.
 type noteHome struct{ *directory }
 
-func (h noteHome) Confirm() error { return nil }
+func (h noteHome) Confirm() error { return h.presence.Confirm() }
 
-func (h noteHome) Make() error { return h.makeDir(h.path) }
+func (h noteHome) Make() error { return h.presence.MakeDir(h.path) }

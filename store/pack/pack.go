@@ -2,7 +2,8 @@
 // 64 MiB, with an index that is derived from them.
 //
 // Any number of processes may use one directory at once. Damage to any of its
-// files costs only the chunks that it touches. Space is never freed. The format
+// files costs only the chunks that it touches, and the chunks of a group are
+// scattered, so that it can do without any one file. Space is never freed. The format
 // is that of package s3, and docs/packs.md specifies it.
 package pack
 
@@ -20,7 +21,7 @@ import (
 )
 
 // A Store is a directory of packs. It implements [store.Store], [store.Prober],
-// [store.Indexer], [store.Labeler] and [store.Notebook]. Its Close method
+// [store.Scatterer], [store.Indexer], [store.Labeler] and [store.Notebook]. Its Close method
 // flushes it and releases its files.
 type Store struct {
 	*engine
@@ -32,6 +33,7 @@ type engine = packstore.Store
 var _ interface {
 	store.Store
 	store.Prober
+	store.Scatterer
 	store.Indexer
 	store.Labeler
 	store.Notebook
@@ -40,6 +42,9 @@ var _ interface {
 // Open returns the store in dir. Opening and reading write nothing: a missing
 // directory is an empty store, which the first write creates. Open refuses a
 // store with files of a newer format.
+//
+// Once the Store has seen its directory, it never creates it again. If it goes, as
+// when a disk is unmounted, every call fails until it is back.
 func Open(dir string) (*Store, error) {
 	if dir == "" {
 		return nil, errors.New("open pack store: no directory was named")
@@ -57,6 +62,6 @@ func Open(dir string) (*Store, error) {
 }
 
 func openOn(fs vfs.FS, path string, packSize int64) *Store {
-	d := &directory{fs: fs, path: path}
+	d := newDirectory(fs, path)
 	return &Store{packstore.NewSized(d, packSize), notedir.New(fs, d.join(noteDir), noteHome{d})}
 }

@@ -83,7 +83,7 @@ func storeSize(m *memfs.FS) (size int64) {
 func TestSpace(t *testing.T) {
 	m, chunks := memfs.New(), packtest.Chunks("space", 1000, chunk.MaxSize)
 	process(m, func(s *Store) { packtest.Save(t, s, chunks) })
-	if size, held := storeSize(m), int64(len(chunks)*chunk.MaxSize); size > held*103/100 {
+	if size, held := storeSize(m), int64(len(chunks)*chunk.MaxSize); size > held*104/100 {
 		t.Errorf("%d bytes hold %d", size, held)
 	}
 	forbidChanges := func(op memfs.Op) error {
@@ -199,7 +199,7 @@ func TestReaderFollowsWriters(t *testing.T) {
 func TestNewChunkIsFoundWhenAnIndexFailsInTheSameGet(t *testing.T) {
 	m, old := filled(t)
 	process(m, func(s *Store) {
-		packtest.Expect(t, s, old[499:])
+		packtest.Expect(t, s, old[len(old)-1:])
 		added := packtest.Chunks("added", 1, 8)
 		added[0].Address[0] = 0xFF // so that its lookup reads a sound page
 		process(m, func(other *Store) { packtest.Save(t, other, added) })
@@ -234,23 +234,24 @@ func TestConcurrentUseOfOneStore(t *testing.T) {
 }
 
 func TestPutDoesNotRelyOnADeletedPack(t *testing.T) {
-	dir, chunks := filepath.Join(t.TempDir(), "store"), packtest.Chunks("deleted", 10, 100)
+	dir, chunks := t.TempDir(), packtest.Chunks("deleted", 100, chunk.MaxSize)
 	s := open(t, dir)
-	packtest.Save(t, s, chunks[:5])
-	packtest.Expect(t, s, chunks[:5])
-	if err := errors.Join(s.Put(t.Context(), chunks[5:]), os.RemoveAll(dir), s.Put(t.Context(), chunks)); err != nil {
+	packtest.Save(t, s, chunks)
+	for batch := range slices.Chunk(chunks, 10) { // so that the pack is read ahead
+		packtest.Expect(t, s, batch)
+	}
+	if err := os.Remove(files(vfs.OS, dir, ".pack")[0]); err != nil {
 		t.Fatal(err)
 	}
-	if s.Flush(t.Context()) == nil {
-		t.Error("a draft that was deleted was committed")
+	for batch := range slices.Chunk(chunks, 10) {
+		packtest.Save(t, s, batch)
 	}
-	packtest.Save(t, s, nil)
 	packtest.Expect(t, open(t, dir), chunks)
 }
 
 func TestNewerFormatIsRefused(t *testing.T) {
-	stamp := packfile.AppendStamp(nil, packfile.Pack)[:10]
-	stamp = binary.LittleEndian.AppendUint16(stamp, 2)
+	stamp := packfile.Stamp{Kind: packfile.Pack}.Append(nil)[:10]
+	stamp = binary.LittleEndian.AppendUint16(stamp, 3)
 	stamp = binary.LittleEndian.AppendUint32(stamp, crc32.Checksum(stamp, crc32.MakeTable(crc32.Castagnoli)))
 	body := make([]byte, 100)
 	for _, suffix := range []string{".pack", ".index"} {
@@ -259,7 +260,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 			if err := os.WriteFile(filepath.Join(dir, strings.Repeat("0", 32)+suffix), file, 0o600); err != nil {
 				t.Fatal(err)
 			}
-			if _, err := Open(dir); err == nil || !strings.Contains(err.Error(), "has version 2") {
+			if _, err := Open(dir); err == nil || !strings.Contains(err.Error(), "has version 3") {
 				t.Errorf("%s: %v", suffix, err)
 			}
 		}

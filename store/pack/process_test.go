@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
@@ -59,6 +60,11 @@ func TestProcessesWriteReadAndDieAtOnce(t *testing.T) {
 	s := open(t, dir)
 	for seed := range saved.Range {
 		packtest.Expect(t, s, batch(seed.(string)))
+	}
+	for _, path := range files(vfs.OS, filepath.Join(dir, draftDir), "") {
+		if err := os.Chtimes(path, time.Time{}, time.Now().Add(-2*abandonedAfter)); err != nil {
+			t.Fatal(err)
+		}
 	}
 	packtest.Save(t, s, batch("last"))
 	if left, faults := files(vfs.OS, filepath.Join(dir, draftDir), ""), packtest.Faults(t, s); len(left)+len(faults) > 0 {

@@ -65,6 +65,7 @@ type engine = packstore.Store
 var _ interface {
 	store.Store
 	store.Prober
+	store.Scatterer
 	store.Indexer
 	store.Labeler
 	store.Notebook

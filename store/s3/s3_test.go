@@ -47,7 +47,7 @@ func TestLargeFileTakesFewRequests(t *testing.T) {
 	const size = 48 << 20 // about a hundred groups
 	f := newFake(t)
 	ref, err := propolis.Put(t.Context(), open(t, f.options(t)), packtest.Content("large", size))
-	if requests, _ := f.count(); err != nil || requests["PUT"] != 2 || requests["GET"] > 2 {
+	if requests, _ := f.count(); err != nil || requests["PUT"] > store.Lanes+2 || requests["GET"] > store.Lanes {
 		t.Fatalf("put: %v, %v", requests, err)
 	}
 	err = packtest.ReadBack(t.Context(), open(t, f.options(t)), ref, "large", size)
@@ -127,7 +127,7 @@ func TestWorksWithoutACache(t *testing.T) {
 
 func TestCheckLooksPastTheCache(t *testing.T) {
 	t.Parallel()
-	f, chunks := newFake(t), packtest.Chunks("check", 200, 4104)
+	f, chunks := newFake(t), packtest.Chunks("check", 400, 4104)
 	o := f.options(t)
 	writer := openSmall(t, o)
 	packtest.Save(t, writer, chunks)

@@ -37,6 +37,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 		{"Cancelled", testCancelled},
 		{"Concurrent", testConcurrent},
 		{"Prober", testProber},
+		{"Scatterer", testScatterer},
 		{"Labeler", testLabeler},
 		{"Indexer", testIndexer},
 		{"Scanner", testScanner},

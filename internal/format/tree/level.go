@@ -14,6 +14,10 @@ func (l Level) AssumedLoss() float64 { return [...]float64{0, 0.01, 0.05, 0.1, 0
 // ReplicaDepth is the depth of the root's dispersed replicas.
 func (l Level) ReplicaDepth() int { return int(l) }
 
+// FilesSurvived is the number of lost files of one store that the level's groups
+// are scattered to survive.
+func (l Level) FilesSurvived() int { return [...]int{0, 1, 2, 3, 8}[l] }
+
 // A step says that groups of from data shards or more get this many parities.
 type step struct{ from, parities int }
 

@@ -14,10 +14,9 @@ import (
 	"io"
 	"strings"
 	"time"
-)
 
-// Version is the version of the format that this package reads and writes.
-const Version = 1
+	"github.com/propolis-store/propolis/store"
+)
 
 var (
 	// ErrDamaged is matched by errors about bytes that are not as they were written.
@@ -36,6 +35,15 @@ const (
 	Label Kind = 'L'
 )
 
+// version returns the version of the format that files of this kind are written
+// in. Every version up to it can be read.
+func (k Kind) version() uint16 {
+	if k == Label {
+		return 1
+	}
+	return 2
+}
+
 func (k Kind) suffix() string {
 	if k == Pack {
 		return ".pack"
@@ -51,6 +59,34 @@ func NewID() (id ID) {
 	binary.BigEndian.PutUint64(id[:], uint64(time.Now().UnixNano()))
 	rand.Read(id[8:])
 	return id
+}
+
+// laned is the first bit of the ID of a pack that has a lane. No time sets it.
+const laned = 0x80
+
+// NewPackID returns the ID of a pack in a lane, or with lane 0 in none. Packs
+// with a lane sort after those without.
+func NewPackID(lane int) ID {
+	id := NewID()
+	if lane != 0 {
+		id[0], id[len(id)-1] = id[0]|laned, byte(lane)
+	}
+	return id
+}
+
+// Lane returns a pack's lane, 1 to [store.Lanes], or 0 if it has none.
+func (id ID) Lane() int {
+	if id[0]&laned == 0 {
+		return 0
+	}
+	return parseLane(id[len(id)-1])
+}
+
+func parseLane(b byte) int {
+	if b > store.Lanes {
+		return 0
+	}
+	return int(b)
 }
 
 // Compare orders IDs from old to new.
@@ -101,27 +137,54 @@ func summed(b []byte, offset int64) bool {
 	return n >= 0 && le.Uint32(b[n:]) == crc32.Update(uint32(offset), castagnoli, b[:n])
 }
 
-// AppendStamp appends the stamp that gives a file's kind and version.
-func AppendStamp(b []byte, kind Kind) []byte {
-	from := len(b)
-	b = append(append(b, magic...), byte(kind), 0)
-	return appendSum(le.AppendUint16(b, Version), from, 0)
+// A Stamp begins and ends a file, and says what it is.
+type Stamp struct {
+	Kind Kind
+	// Lane is that of a pack. It tells where a pack belongs that has lost its name.
+	Lane int
 }
 
-// checkStamp believes a version only if the stamp is sound: a flipped bit must
+// Append appends the encoded stamp to b.
+func (s Stamp) Append(b []byte) []byte {
+	from := len(b)
+	b = append(append(b, magic...), byte(s.Kind), byte(s.Lane))
+	return appendSum(le.AppendUint16(b, s.Kind.version()), from, 0)
+}
+
+// parseStamp believes a version only if the stamp is sound: a flipped bit must
 // not lock anyone out of a store.
-func checkStamp(b []byte, kind Kind) error {
+func parseStamp(b []byte) (Stamp, error) {
 	if len(b) != StampSize || !bytes.HasPrefix(b, []byte(magic)) || !summed(b, 0) {
-		return fmt.Errorf("%w stamp", ErrDamaged)
+		return Stamp{}, fmt.Errorf("%w stamp", ErrDamaged)
 	}
-	if version := le.Uint16(b[len(magic)+2:]); version != Version {
-		return fmt.Errorf("%w: the file has version %d and this program reads version %d; upgrade Propolis",
-			ErrVersion, version, Version)
+	s := Stamp{Kind(b[len(magic)]), parseLane(b[len(magic)+1])}
+	if version := le.Uint16(b[len(magic)+2:]); version == 0 || version > s.Kind.version() {
+		return Stamp{}, fmt.Errorf("%w: the file has version %d and this program reads up to version %d; upgrade Propolis",
+			ErrVersion, version, s.Kind.version())
 	}
-	if Kind(b[len(magic)]) != kind {
+	return s, nil
+}
+
+func checkStamp(b []byte, kind Kind) error {
+	s, err := parseStamp(b)
+	if err == nil && s.Kind != kind {
 		return fmt.Errorf("%w: it is another kind of file", ErrDamaged)
 	}
-	return nil
+	return err
+}
+
+// Identify returns the stamp at either end of a file of the given size.
+func Identify(file io.ReaderAt, size int64) (s Stamp, err error) {
+	b := make([]byte, StampSize)
+	for _, offset := range []int64{0, max(0, size-int64(StampSize))} {
+		if err = readFull(file, b, offset); err == nil {
+			s, err = parseStamp(b)
+		}
+		if !errors.Is(err, ErrDamaged) {
+			break
+		}
+	}
+	return s, err
 }
 
 // readFull fills p, and takes a file that ends too soon for a damaged one.
@@ -141,7 +204,7 @@ const LabelOverhead = StampSize + sumSize
 
 // EncodeLabel returns the file that holds label.
 func EncodeLabel(label []byte) []byte {
-	return appendSum(append(AppendStamp(nil, Label), label...), 0, 0)
+	return appendSum(append(Stamp{Kind: Label}.Append(nil), label...), 0, 0)
 }
 
 // DecodeLabel returns the label within file.

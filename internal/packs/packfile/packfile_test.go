@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/store"
 )
 
 // A memFile is an io.WriterAt.
@@ -23,7 +24,10 @@ func (f *memFile) WriteAt(p []byte, offset int64) (int, error) {
 
 func appendTable(file []byte, entries []Entry, packs []ID) []byte {
 	f := memFile(file)
-	w := NewTableWriter(&f, int64(len(file)), packs)
+	w := NewPackTableWriter(&f, int64(len(file)), 1)
+	if packs != nil {
+		w = NewIndexWriter(&f, packs, 0)
+	}
 	for _, e := range entries {
 		_ = w.Add(e)
 	}
@@ -32,7 +36,7 @@ func appendTable(file []byte, entries []Entry, packs []ID) []byte {
 }
 
 func buildPack(payloads ...[]byte) (file []byte, entries []Entry) {
-	file = AppendStamp(nil, Pack)
+	file = Stamp{Kind: Pack}.Append(nil)
 	for i, data := range payloads {
 		r := NewRecord(chunk.Chunk{Address: chunk.Address{byte(i), byte(i >> 8)}, Data: data}, int64(len(file)))
 		file, entries = r.Append(file), append(entries, r.Entry())
@@ -82,7 +86,7 @@ func TestTables(t *testing.T) {
 			}
 			entries = Sorted(entries)
 			packs := []ID{{1}, {2}}
-			encoded := appendTable(AppendStamp(nil, Index), entries, packs)
+			encoded := appendTable(Stamp{Kind: Index}.Append(nil), entries, packs)
 			file := &countingReader{ReaderAt: bytes.NewReader(encoded)}
 			table, err := ReadTable(file, int64(len(encoded)), Index)
 			if err != nil || !slices.Equal(table.Packs, packs) {
@@ -155,6 +159,21 @@ func TestNames(t *testing.T) {
 	}
 }
 
+func TestLanes(t *testing.T) {
+	for lane := range store.Lanes + 1 {
+		id := NewPackID(lane)
+		if id.Lane() != lane || (lane > 0 && id.Compare(NewID()) < 0) {
+			t.Errorf("%x is in lane %d, not %d, or sorts too early", id, id.Lane(), lane)
+		}
+		stamp, junk := Stamp{Pack, lane}, make([]byte, 40)
+		for _, file := range [][]byte{stamp.Append(junk), append(stamp.Append(nil), junk...)} {
+			if got, err := Identify(bytes.NewReader(file), int64(len(file))); got != stamp {
+				t.Errorf("lane %d: %v, %v", lane, got, err)
+			}
+		}
+	}
+}
+
 // checkTable reads a table in every way, and checks that they agree.
 func checkTable(t *testing.T, data []byte, kind Kind) {
 	file := bytes.NewReader(data)
@@ -188,6 +207,9 @@ func FuzzPack(f *testing.F) {
 			}
 		}
 		checkTable(t, data, Pack)
+		if s, err := Identify(bytes.NewReader(data), int64(len(data))); err == nil && s.Lane > store.Lanes {
+			t.Fatalf("lane %d", s.Lane)
+		}
 		if label, err := DecodeLabel(data); err == nil && len(label) != len(data)-LabelOverhead {
 			t.Fatalf("a label of %d bytes in %d", len(label), len(data))
 		}
@@ -197,17 +219,17 @@ func FuzzPack(f *testing.F) {
 // FuzzIndex gives its input the right checksums, to reach the code behind them.
 func FuzzIndex(f *testing.F) {
 	_, entries := buildPack(slices.Repeat([][]byte{make([]byte, 8)}, pageEntries+2)...)
-	f.Add(appendTable(nil, entries[:2], nil)[:2*entrySize], uint64(2), uint32(1))
+	f.Add(appendTable(nil, entries[:2], nil)[:2*EntrySize], uint64(2), uint32(1))
 	f.Add([]byte{}, uint64(MaxEntries), uint32(MaxPacks))
-	f.Add(bytes.Repeat(appendTable(nil, entries[:1], nil)[:entrySize], 500), uint64(500), uint32(2))
+	f.Add(bytes.Repeat(appendTable(nil, entries[:1], nil)[:EntrySize], 500), uint64(500), uint32(2))
 	f.Fuzz(func(t *testing.T, raw []byte, count uint64, packs uint32) {
-		file := AppendStamp(nil, Index)
-		for page := range slices.Chunk(raw, pageEntries*entrySize) {
+		file := Stamp{Kind: Index}.Append(nil)
+		for page := range slices.Chunk(raw, pageEntries*EntrySize) {
 			file = appendSum(append(file, page...), len(file), int64(len(file)))
 		}
 		list := len(file)
 		file = append(file, make([]byte, len(ID{})*int(packs%4))...)
-		file = le.AppendUint32(le.AppendUint64(file, cmp.Or(count, uint64(len(raw)/entrySize))), packs)
-		checkTable(t, AppendStamp(appendSum(file, list, int64(list)), Index), Index)
+		file = le.AppendUint32(le.AppendUint64(file, cmp.Or(count, uint64(len(raw)/EntrySize))), packs)
+		checkTable(t, Stamp{Kind: Index}.Append(appendSum(file, list, int64(list))), Index)
 	})
 }

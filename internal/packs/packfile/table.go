@@ -11,11 +11,12 @@ import (
 )
 
 const (
-	entrySize   = 8 + 4 + 4 + 2
+	// EntrySize is the length of an entry in a table.
+	EntrySize   = 8 + 4 + 4 + 2
 	pageEntries = 227
-	pageSize    = pageEntries*entrySize + sumSize
-	// The footer is the number of entries, the number of packs and a checksum.
-	footerSize = 8 + 4 + sumSize
+	pageSize    = pageEntries*EntrySize + sumSize
+	// The footer is the numbers of entries, cut packs and packs, and a checksum.
+	footerSize = 4 + 4 + 4 + sumSize
 
 	// MaxEntries is the most entries in one index.
 	MaxEntries = 1 << 28
@@ -67,6 +68,9 @@ type Table struct {
 	Entries int64
 	// Packs is what an index covers. It is empty for a pack's own table.
 	Packs []ID
+	// Cut is how many of Packs, from the first, had no sound end when they were
+	// indexed. If one gets its end back, it may hold more than the index says.
+	Cut int
 
 	start int64 // of the first page
 }
@@ -74,7 +78,7 @@ type Table struct {
 func (t *Table) pages() int64 { return (t.Entries + pageEntries - 1) / pageEntries }
 
 // pagesSize returns the length of all pages; the last may be short.
-func (t *Table) pagesSize() int64 { return t.Entries*entrySize + t.pages()*sumSize }
+func (t *Table) pagesSize() int64 { return t.Entries*EntrySize + t.pages()*sumSize }
 
 // ReadTable reads the end of a file of the given size and kind.
 func ReadTable(file io.ReaderAt, size int64, kind Kind) (*Table, error) {
@@ -107,11 +111,11 @@ func readTable(file io.ReaderAt, size int64, kind Kind) (*Table, error) {
 	}
 
 	errFooter := fmt.Errorf("%w footer", ErrDamaged)
-	entries, packs := le.Uint64(tail), le.Uint32(tail[8:])
-	if entries > MaxEntries || packs > MaxPacks || (kind == Pack) != (packs == 0) || (kind == Pack && entries > MaxRecords) {
+	entries, cut, packs := le.Uint32(tail), le.Uint32(tail[4:]), le.Uint32(tail[8:])
+	if entries > MaxEntries || packs > MaxPacks || cut > packs || (kind == Pack) != (packs == 0) || (kind == Pack && entries > MaxRecords) {
 		return nil, errFooter
 	}
-	t := &Table{Entries: int64(entries)}
+	t := &Table{Entries: int64(entries), Cut: int(cut)}
 	listAt := footerAt - int64(packs)*int64(len(ID{}))
 	if t.start = listAt - t.pagesSize(); t.start < int64(StampSize) {
 		return nil, errFooter
@@ -135,11 +139,11 @@ func readTable(file io.ReaderAt, size int64, kind Kind) (*Table, error) {
 // A page is the encoded entries of a page whose checksum was right.
 type page []byte
 
-func (p page) len() int         { return len(p) / entrySize }
-func (p page) key(i int) uint64 { return le.Uint64(p[i*entrySize:]) }
+func (p page) len() int         { return len(p) / EntrySize }
+func (p page) key(i int) uint64 { return le.Uint64(p[i*EntrySize:]) }
 
 func (t *Table) entry(p page, i int) (Entry, error) {
-	b := p[i*entrySize:]
+	b := p[i*EntrySize:]
 	e := Entry{le.Uint64(b), le.Uint32(b[8:]), le.Uint32(b[12:]), le.Uint16(b[16:])}
 	if int64(e.Pack) >= int64(max(1, len(t.Packs))) || e.Size < minRecordSize || e.Size > MaxRecordSize ||
 		e.Offset > MaxRecordsEnd-uint32(e.Size) {
@@ -265,7 +269,7 @@ func (c *Cursor) Next() (Entry, error) {
 	if err == nil && e.Key < c.last {
 		err = fmt.Errorf("%w: its entries are out of order", ErrDamaged)
 	}
-	c.page, c.last = c.page[entrySize:], e.Key
+	c.page, c.last = c.page[EntrySize:], e.Key
 	return e, err
 }
 

@@ -5,16 +5,27 @@ import "io"
 // A TableWriter writes the table that ends a pack or an index.
 type TableWriter struct {
 	file   io.WriterAt
+	stamp  Stamp
 	table  Table
 	buf    []byte
 	offset int64 // of buf in the file
 	page   int   // where in buf the open page starts
 }
 
-// NewTableWriter returns a writer of a table that starts at offset. The file
-// becomes an index of packs, or with none a pack.
-func NewTableWriter(file io.WriterAt, offset int64, packs []ID) *TableWriter {
-	return &TableWriter{file: file, table: Table{Packs: packs, start: offset}, offset: offset}
+// NewPackTableWriter returns a writer of the table of a pack in a lane, whose
+// records end at offset.
+func NewPackTableWriter(file io.WriterAt, offset int64, lane int) *TableWriter {
+	return &TableWriter{file: file, stamp: Stamp{Pack, lane}, table: Table{start: offset}, offset: offset}
+}
+
+// NewIndexWriter returns a writer of a whole index. Its arguments are those of
+// [Table].
+func NewIndexWriter(file io.WriterAt, packs []ID, cut int) *TableWriter {
+	stamp := Stamp{Kind: Index}
+	return &TableWriter{
+		file: file, stamp: stamp, table: Table{Packs: packs, Cut: cut, start: int64(StampSize)},
+		buf: stamp.Append(nil), page: StampSize,
+	}
 }
 
 // Add appends an entry, whose key must be no less than the one before.
@@ -49,14 +60,14 @@ func (w *TableWriter) Finish() (*Table, int64, error) {
 	if len(w.buf) > w.page {
 		w.endPage()
 	}
-	kind := Pack
 	for _, id := range w.table.Packs {
-		kind, w.buf = Index, append(w.buf, id[:]...)
+		w.buf = append(w.buf, id[:]...)
 	}
-	w.buf = le.AppendUint64(w.buf, uint64(w.table.Entries))
+	w.buf = le.AppendUint32(w.buf, uint32(w.table.Entries))
+	w.buf = le.AppendUint32(w.buf, uint32(w.table.Cut))
 	w.buf = le.AppendUint32(w.buf, uint32(len(w.table.Packs)))
 	w.endPage() // the list and the footer are summed as a page is
-	w.buf = AppendStamp(w.buf, kind)
+	w.buf = w.stamp.Append(w.buf)
 	err := w.write()
 	table := w.table
 	return &table, w.offset, err

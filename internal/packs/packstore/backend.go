@@ -2,6 +2,7 @@ package packstore
 
 import (
 	"context"
+	"errors"
 	"io"
 	"time"
 )
@@ -10,6 +11,9 @@ import (
 // bucket. Errors about a file that is not there match [io/fs.ErrNotExist], and
 // reads past a file's end give [io.EOF]. Any other error that is not an
 // [io/fs.PathError] is taken to concern all files. It is safe for concurrent use.
+//
+// A Backend whose place has gone, as an unmounted disk has, must say so, and
+// not that it has no files.
 type Backend interface {
 	// List returns the names of all files.
 	List(ctx context.Context) ([]string, error)
@@ -35,6 +39,10 @@ type Backend interface {
 	// Close releases what the Backend holds.
 	Close()
 }
+
+// ErrBadSectors is matched by the error of a read that got all that it asked for
+// but some sectors, which it gave as zeros. The rest of the file could be read.
+var ErrBadSectors = errors.New("the disk cannot read a part of the file")
 
 // A Draft is a file in the making. It can be read until it is closed.
 type Draft interface {

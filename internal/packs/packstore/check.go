@@ -24,7 +24,8 @@ func (s *Store) CheckIndex(ctx context.Context) ([]string, error) {
 }
 
 // RepairIndex implements [store.Indexer]. It writes indexes in place of the bad
-// ones, and for packs whose tables are damaged. It leaves every pack as it is.
+// ones, and for packs whose tables are damaged, and takes back the packs that
+// have lost their names. It leaves every other pack as it is.
 func (s *Store) RepairIndex(ctx context.Context) error {
 	if err := s.merging.acquire(ctx); err != nil {
 		return err
@@ -39,12 +40,25 @@ func (s *Store) RepairIndex(ctx context.Context) error {
 			return err
 		}
 	}
+	if err := s.replaceTables(ctx, c.bad); err != nil {
+		return err
+	}
+	for _, name := range c.strays {
+		if err := s.takeBack(ctx, name); err != nil {
+			return fmt.Errorf("take back %q: %w", name, err)
+		}
+	}
+	return nil
+}
+
+// replaceTables indexes every pack anew whose table, or index, is bad.
+func (s *Store) replaceTables(ctx context.Context, bad map[packfile.Name]bool) error {
 	v, err := s.viewer.relist(ctx)
 	if err != nil {
 		return err
 	}
 	for _, src := range slices.Concat(v.sources, v.spare) {
-		if c.bad[src.Name] {
+		if src.unreadable.Store(false); bad[src.Name] {
 			src.damaged.Store(true)
 		}
 	}
@@ -58,6 +72,7 @@ type check struct {
 
 	badLabel string
 	label    []byte
+	strays   []string // packs under other names that hold what the store lacks
 
 	mu     sync.Mutex
 	faults []string
@@ -82,14 +97,22 @@ func (s *Store) check(ctx context.Context) (c *check, err error) {
 		return nil, err
 	}
 	for _, src := range slices.Concat(c.view.sources, c.view.spare) {
-		// A writer may merge an index away at any time.
-		if err := c.checkSource(ctx, src); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		// A writer may merge an index away at any time. A pack that cannot be read
+		// cannot be mended, and the checks of the files in it say so.
+		if err := c.checkSource(ctx, src); err != nil && !concernsOneFile(err) {
 			return nil, err
 		}
 	}
 	// A few more than the limit are what a writer leaves if it is stopped.
-	if n := len(c.view.unindexed()); n >= 2*unindexedLimit {
+	loose := slices.DeleteFunc(c.view.unindexed(), func(src *source) bool { return src.err != nil || src.unreadable.Load() })
+	if n := len(loose); n >= 3*unindexedLimit {
 		c.faults = append(c.faults, fmt.Sprintf("%d packs are in no index, which slows reading", n))
+	}
+	if c.strays, err = s.neededStrays(ctx, c.view); err != nil {
+		return nil, err
+	}
+	for _, name := range c.strays {
+		c.faults = append(c.faults, fmt.Sprintf("%q: this is a pack under another name, with chunks that the store lacks", name))
 	}
 	if c.badLabel, c.label, err = s.badLabelFile(ctx); err != nil {
 		return nil, err
@@ -116,14 +139,12 @@ func (c *check) checkSource(ctx context.Context, src *source) error {
 		c.report(src, src.err.Error())
 		return nil //nolint:nilerr // An index can be made again, so this is a finding.
 	case src.damaged.Load():
-		c.report(src, "the end of its table is damaged or cut off")
-		return nil
+		return c.reportTable(ctx, src, "the end of its table is damaged or cut off")
 	}
 	digests := make([]digest, len(src.packs()))
 	err := each(src.table.Cursor(file{ctx, c.backend.ReadAt, src.file}), func(e packfile.Entry) { digests[e.Pack].add(e) })
 	if errors.Is(err, packfile.ErrDamaged) {
-		c.report(src, err.Error())
-		return nil
+		return c.reportTable(ctx, src, err.Error())
 	}
 	if err != nil || src.Kind == packfile.Pack {
 		return err
@@ -136,6 +157,19 @@ func (c *check) checkSource(ctx context.Context, src *source) error {
 	return group.Wait()
 }
 
+// reportTable reports a damaged table, unless it is that of a pack whose records
+// cannot all be read to make another.
+func (c *check) reportTable(ctx context.Context, src *source, fault string) error {
+	if src.Kind == packfile.Pack {
+		if _, err := scanPack(ctx, c.backend, src.file); err != nil {
+			src.unreadable.Store(true)
+			return err
+		}
+	}
+	c.report(src, fault)
+	return nil
+}
+
 // compare makes sure that an index has every record of one of its packs. It may
 // have more, which were lost to damage and are a matter for the files' checks.
 func (c *check) compare(ctx context.Context, index *source, number uint32, indexed digest) error {
@@ -143,6 +177,9 @@ func (c *check) compare(ctx context.Context, index *source, number uint32, index
 	entries, err := c.packEntries(ctx, id)
 	if errors.Is(err, fs.ErrNotExist) {
 		c.report(index, "it lists "+packName(id)+", which is gone")
+		return nil
+	}
+	if concernsOneFile(err) || !c.view.serves(index, int(number)) {
 		return nil
 	}
 	var actual digest
@@ -179,5 +216,5 @@ func (c *check) packEntries(ctx context.Context, id packfile.ID) ([]packfile.Ent
 			return entries, err
 		}
 	}
-	return packfile.Scan(file{ctx, c.backend.ReadAt, src.file})
+	return scanPack(ctx, c.backend, src.file)
 }

@@ -16,8 +16,6 @@ const (
 	batchSize = 128
 	// bufferSize holds that many records.
 	bufferSize = batchSize * packfile.MaxRecordSize
-	// maxGap is the most bytes read only to join two reads into one.
-	maxGap = 64 << 10
 )
 
 // A want is one address of a fetch.
@@ -29,6 +27,7 @@ type want struct {
 	corrupt bool // a copy was damaged or rejected
 	failure error
 	tried   []position // copies that were no good
+	unread  []position // copies that could not be read in this run
 	untried []position
 }
 
@@ -51,8 +50,9 @@ type fetch struct {
 	wants   []want
 
 	positions []position
-	byKey     map[uint64]*want
-	buffer    []byte // as read from a pack
+	attempts  []attempt
+	stretches []stretch
+	buffer    []byte // as read from packs
 	padded    []byte // chunks with their trailing zeros back
 	answers   []store.Answer
 	offers    []attempt // one for each answer
@@ -64,7 +64,7 @@ type attempt struct {
 	at   position
 }
 
-var fetches = sync.Pool{New: func() any { return &fetch{byKey: make(map[uint64]*want)} }}
+var fetches = sync.Pool{New: func() any { return new(fetch) }}
 
 // maxFetches bounds the memory of a store that many callers share.
 const maxFetches = 32
@@ -95,187 +95,159 @@ func (f *fetch) want(index int, addr chunk.Address) {
 
 // run offers what the search can find, and leaves the wants that were not met.
 func (f *fetch) run() {
-	f.screen()
-	f.sweep(f.wants)
-	f.pick()
+	// A single-owner chunk may have been replaced, and is asked for alone, so a
+	// lone chunk's copies are tried newest first.
+	if f.screen(); len(f.wants) > 1 || f.sampling {
+		f.tryFirstCopies()
+	}
+	f.tryAllCopies()
 	f.wants = slices.DeleteFunc(f.wants, func(w want) bool { return w.done })
 }
 
 // screen marks the wants that memory alone shows to be absent, as all those of
-// a new file are. Going through the whole batch for each filter lets the
-// processor overlap the cache misses.
+// a new file are.
 func (f *fetch) screen() {
+	for i := range f.wants {
+		w := &f.wants[i]
+		w.absent, w.failure, w.unread = false, nil, nil
+	}
 	// Another call may be adding a source's keys, so a filter speaks only for the
 	// sources that had it before it was asked.
 	var filters []*filter
 	for _, src := range f.view.sources {
-		if next := src.filter.Load(); !slices.Contains(filters, next) {
+		if next := src.filter.Load(); next == nil {
+			return
+		} else if !slices.Contains(filters, next) {
 			filters = append(filters, next)
 		}
 	}
-	filtered := !slices.Contains(filters, nil)
+	skipUnsampled := f.sampling && !f.scout(filters)
 	for i := range f.wants {
-		f.wants[i].absent, f.wants[i].failure = filtered, nil
+		f.wants[i].absent = true
 	}
-	if !filtered {
-		return
-	}
-	for _, p := range f.open {
-		p.screen(f.wants)
+	// Going through the whole batch for each filter lets the processor overlap
+	// the cache misses.
+	for _, h := range f.open {
+		h.screen(f.wants)
 	}
 	for _, filter := range filters {
 		for i := range f.wants {
-			if filter.mayHold(packfile.Key(f.wants[i].address)) {
+			key := packfile.Key(f.wants[i].address)
+			if sampled := filter.samples(key); (sampled && filter.mayHold(key)) || (!sampled && !skipUnsampled) {
 				f.wants[i].absent = false
 			}
 		}
 	}
 }
 
-// sweep is the fast path. Chunks that are asked for together were mostly put
-// together, in the same order, so it looks up only the first and the last and
-// reads all that lies between: the records say what they are.
-func (f *fetch) sweep(wants []want) {
-	const fewest = 4
-	var first, last position
-	for found := false; !found; {
-		if len(wants) < fewest {
-			return
-		}
-		if first, found = f.locate(&wants[0]); !found {
-			wants = wants[1:]
+// scout looks up the wants that are in the sample of a large store, and reports
+// whether any source now has the credit to be searched for the others.
+func (f *fetch) scout(filters []*filter) bool {
+	for _, filter := range filters {
+		for i := 0; i < len(f.wants) && filter.partial(); i++ {
+			if key := packfile.Key(f.wants[i].address); filter.samples(key) && filter.mayHold(key) {
+				f.positions, _ = f.findAny(f.positions[:0], key) // a failure comes up again below
+			}
 		}
 	}
-	for found := false; !found; {
-		if len(wants) < fewest {
-			return
-		}
-		if last, found = f.locate(&wants[len(wants)-1]); !found {
-			wants = wants[:len(wants)-1]
-		}
-	}
-	length := last.end() - int64(first.offset)
-	if first.pack != last.pack || length <= 0 || length > int64(min(bufferSize, len(wants)*packfile.MaxRecordSize+maxGap)) {
-		f.sweep(wants[:len(wants)/2])
-		f.sweep(wants[len(wants)/2:])
-		return
-	}
-
-	b, err := f.read(first, last.end())
-	if err != nil {
-		return // pick finds out which wants this concerns
-	}
-	clear(f.byKey)
-	for i := range wants {
-		f.byKey[packfile.Key(wants[i].address)] = &wants[i]
-	}
-	for r := range packfile.Records(b, int64(first.offset)) {
-		key, at := packfile.Key(r.Address), position{first.pack, uint32(r.Offset), uint16(r.Size())}
-		if w := f.byKey[key]; w != nil && w.address == r.Address && !slices.Contains(w.tried, at) {
-			delete(f.byKey, key)
-			f.offer(attempt{w, at}, r)
-		}
-	}
-	f.deliver()
+	return slices.ContainsFunc(f.view.sources, func(src *source) bool {
+		filter := src.filter.Load()
+		return filter == nil || (filter.partial() && src.credit.Load() > 0)
+	})
 }
 
-// locate returns some position of a want.
-func (f *fetch) locate(w *want) (position, bool) {
-	if w.absent || w.failure != nil {
-		return position{}, false
+// tryFirstCopies offers the copy of each want that is quickest to find.
+func (f *fetch) tryFirstCopies() {
+	f.attempts = f.attempts[:0]
+	for i := range f.wants {
+		w := &f.wants[i]
+		if w.absent {
+			continue
+		}
+		var err error
+		if f.positions, err = f.findAny(f.positions[:0], packfile.Key(w.address)); len(f.positions) == 0 {
+			w.absent = err == nil
+		} else if at := slices.MinFunc(f.positions, newestFirst); !slices.Contains(w.tried, at) {
+			f.attempts = append(f.attempts, attempt{w, at})
+		}
 	}
-	var err error
-	if f.positions, err = f.findAny(f.positions[:0], packfile.Key(w.address)); len(f.positions) == 0 {
-		w.absent = err == nil
-		return position{}, false
-	}
-	return f.positions[0], true
+	f.try(f.attempts)
 }
 
-// pick looks up every copy of each want that is left, and tries them in turn.
-func (f *fetch) pick() {
+// tryAllCopies looks up every copy of each want that is left, and tries them in
+// turn.
+func (f *fetch) tryAllCopies() {
 	for i := range f.wants {
 		if w := &f.wants[i]; !w.done && !w.absent {
-			w.untried, w.failure = f.findAll(nil, packfile.Key(w.address))
-			w.untried = slices.DeleteFunc(w.untried, func(at position) bool { return slices.Contains(w.tried, at) })
+			var err error
+			w.untried, err = f.findAll(nil, packfile.Key(w.address))
+			w.untried = slices.DeleteFunc(w.untried, func(at position) bool {
+				return slices.Contains(w.tried, at) || slices.Contains(w.unread, at)
+			})
+			w.failure = cmp.Or(w.failure, err)
 		}
 	}
 	for f.ctx.Err() == nil {
-		var round []attempt
+		f.attempts = f.attempts[:0]
 		for i := range f.wants {
 			if w := &f.wants[i]; !w.done && len(w.untried) > 0 {
-				round, w.untried = append(round, attempt{w, w.untried[0]}), w.untried[1:]
+				f.attempts, w.untried = append(f.attempts, attempt{w, w.untried[0]}), w.untried[1:]
 			}
 		}
-		if len(round) == 0 {
+		if len(f.attempts) == 0 {
 			return
 		}
-		slices.SortFunc(round, func(a, b attempt) int {
-			return cmp.Or(a.at.pack.Compare(b.at.pack), cmp.Compare(a.at.offset, b.at.offset))
-		})
-		for len(round) > 0 {
-			round = round[f.tryNeighbours(round):]
-		}
+		f.try(f.attempts)
 	}
 }
 
-// tryNeighbours makes, with one read, the first of the sorted attempts and those
-// close behind it. It returns how many that was.
-func (f *fetch) tryNeighbours(attempts []attempt) int {
-	first, end, n := attempts[0].at, attempts[0].at.end(), 1
-	for ; n < len(attempts); n++ {
-		next := attempts[n].at
-		if next.pack != first.pack || int64(next.offset) > end+maxGap || next.end() > int64(first.offset)+bufferSize {
-			break
+// try reads the records of the attempts, and offers those that are sound.
+func (f *fetch) try(attempts []attempt) {
+	slices.SortFunc(attempts, func(a, b attempt) int {
+		if a.at.pack != b.at.pack {
+			return a.at.pack.Compare(b.at.pack)
 		}
-		end = max(end, next.end())
+		return cmp.Compare(a.at.offset, b.at.offset)
+	})
+	for len(attempts) > 0 {
+		attempts = f.planStretches(attempts)
+		f.readStretches()
+		for i := range f.stretches {
+			f.examine(&f.stretches[i])
+		}
+		f.deliver()
 	}
-	b, err := f.read(first, end)
-	for _, a := range attempts[:n] {
-		start := int(a.at.offset - first.offset)
-		r, sound := packfile.ParseRecord(b[min(start, len(b)):], int64(a.at.offset))
+}
+
+// examine offers the records of a stretch that has been read, and notes what is
+// wrong with the rest.
+func (f *fetch) examine(s *stretch) {
+	for _, a := range s.attempts {
+		start := int(a.at.offset - s.attempts[0].at.offset)
+		r, sound := packfile.ParseRecord(s.data[min(start, len(s.data)):], int64(a.at.offset))
 		switch {
-		case err != nil:
-			a.want.failure = err
-		case start >= len(b): // the pack is gone or cut short
+		case s.err != nil:
+			a.want.failure, a.want.unread = s.err, append(a.want.unread, a.at)
+		case start >= len(s.data): // the pack is gone or cut short
+			f.viewer.nearby.drop(a.at.pack)
 		case !sound:
 			a.want.corrupt, a.want.tried = true, append(a.want.tried, a.at)
 		case r.Address == a.want.address: // and not another with the same key
-			f.offer(a, r)
+			f.offer(a, r, s.file)
 		}
 	}
-	f.deliver()
-	return n
-}
-
-// read returns what there is of a pack from a position up to end.
-func (f *fetch) read(from position, end int64) ([]byte, error) {
-	length := int(end - int64(from.offset))
-	if cap(f.buffer) < length {
-		f.buffer = make([]byte, min(2*length, bufferSize))
-	}
-	err := cmp.Or(f.down, f.ctx.Err())
-	if err != nil {
-		return nil, err
-	}
-	var n int
-	if p := f.openPack(from.pack); p != nil {
-		n, err = p.readAt(f.ctx, f.buffer[:length], int64(from.offset))
-	} else {
-		n, err = f.viewer.backend.ReadAt(f.ctx, packName(from.pack), f.buffer[:length], int64(from.offset))
-	}
-	return f.buffer[:n], f.noteFailure(err)
 }
 
 // offer queues a record for the next delivery.
-func (f *fetch) offer(a attempt, r packfile.Record) {
+func (f *fetch) offer(a attempt, r packfile.Record, file string) {
 	data := r.Stored
 	if len(data) < r.Length {
 		from := len(f.padded)
 		f.padded = append(append(f.padded, data...), make([]byte, r.Length-len(data))...)
 		data = slices.Clip(f.padded[from:])
 	}
-	f.answers = append(f.answers, store.Answer{Index: a.want.index, Data: data})
+	at := store.Location{File: file, Lane: a.at.pack.Lane()}
+	f.answers = append(f.answers, store.Answer{Index: a.want.index, Data: data, Location: at})
 	f.offers = append(f.offers, a)
 }
 

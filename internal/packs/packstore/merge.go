@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// unindexedLimit is the number of packs without an index that get one.
-	unindexedLimit = 8
+	// unindexedLimit is the number of packs without an index that get one: those
+	// of eight tiny puts. A third as many do if they have manyEntries.
+	unindexedLimit, manyEntries = 24, 1 << 14
 	// fanIn is the number of indexes of like size that are merged.
 	fanIn = 4
 	// maxInputs bounds a merge's memory, and maxSalvagedInputs that of the
@@ -25,25 +26,27 @@ const (
 // tidy merges tables if it is due and no other call is at it. A failure costs
 // only speed, and the next writer tries again, so it is not reported.
 func (s *Store) tidy(ctx context.Context) {
-	v := s.viewer.view.Load()
-	if (len(v.due(unindexedLimit)) == 0 && len(v.spare) == 0) || !s.merging.tryAcquire() {
+	if !s.merging.tryAcquire() {
 		return
 	}
 	defer s.merging.release()
-	_ = s.mergeAll(ctx, unindexedLimit)
+	// Listing a large store takes longer than a merge, and the put began with it.
+	if v, err := s.viewer.current(ctx); err == nil {
+		_ = s.mergeFrom(ctx, v, unindexedLimit)
+	}
 }
 
 // due returns the sources to merge next, if any. Packs are merged when there
 // are at least minUnindexed of them.
 func (v *view) due(minUnindexed int) []*source {
 	var packs []*source
-	var damaged int
+	var damaged, entries int64
 	tiers := make(map[int][]*source)
 	for _, src := range v.sources {
 		switch {
-		case src.err != nil:
+		case src.err != nil || src.unreadable.Load():
 		case src.Kind == packfile.Pack:
-			if src.damaged.Load() {
+			if entries += src.entries(); src.damaged.Load() {
 				damaged++
 			}
 			if packs = append(packs, src); len(packs) == maxInputs || damaged == maxSalvagedInputs {
@@ -57,35 +60,42 @@ func (v *view) due(minUnindexed int) []*source {
 			}
 		}
 	}
-	if len(packs) >= minUnindexed {
+	if len(packs) >= minUnindexed || (len(packs) >= minUnindexed/3 && entries >= manyEntries) {
 		return packs
 	}
 	return nil
 }
 
-// mergeAll merges until nothing is due, and then removes the indexes that have
-// become spare. The caller holds merging.
+// mergeAll lists the store, merges until nothing is due, and then removes the
+// indexes that have become spare. The caller holds merging.
 func (s *Store) mergeAll(ctx context.Context, minUnindexed int) error {
+	v, err := s.viewer.relist(ctx)
+	if err != nil {
+		return err
+	}
+	return s.mergeFrom(ctx, v, minUnindexed)
+}
+
+// mergeFrom is mergeAll without the first listing.
+func (s *Store) mergeFrom(ctx context.Context, v *view, minUnindexed int) error {
 	const maxSetbacks = 1000
-	var last []*source
 	for setbacks := 0; ; {
-		v, err := s.viewer.relist(ctx)
-		if err != nil {
-			return err
-		}
 		inputs := v.due(minUnindexed)
 		if len(inputs) == 0 {
 			return s.removeSpare(ctx, v)
 		}
-		if slices.Equal(inputs, last) {
-			return errors.New("the store does not list an index that was just written to it")
-		}
-		// An input that proves damaged or gone changes what is due.
-		switch err := s.merge(ctx, v, inputs); {
+		// An input that proves damaged, unreadable or gone changes what is due.
+		switch index, err := s.merge(ctx, v, inputs); {
 		case err == nil:
-			last = inputs
+			index.inherit(inputs)
+			if v, err = s.viewer.addIndex(ctx, index, inputs); err != nil {
+				return err
+			}
 		case errors.Is(err, errStale) && setbacks < maxSetbacks:
 			setbacks++
+			if v, err = s.viewer.relist(ctx); err != nil {
+				return err
+			}
 		default:
 			return err
 		}
@@ -134,11 +144,17 @@ func (in *input) advance() (bool, error) {
 	}
 }
 
+// explain returns errStale if the merge can be tried again without the input as
+// it is. No index is made from a read that failed: it would outlast the failure.
 func (in *input) explain(err error) error {
-	if errors.Is(in.source.noteDamage(err), packfile.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
-		return errStale
+	switch {
+	case errors.Is(in.source.noteDamage(err), packfile.ErrDamaged), errors.Is(err, fs.ErrNotExist):
+	case concernsOneFile(err):
+		in.source.unreadable.Store(true)
+	default:
+		return err
 	}
-	return err
+	return errStale
 }
 
 // inputHeap is a heap of the inputs that have entries left, by their next key.
@@ -155,64 +171,82 @@ func (h *inputHeap) Pop() any {
 }
 
 // merge commits an index of the packs of v that the sources cover.
-func (s *Store) merge(ctx context.Context, v *view, sources []*source) error {
-	inputs, packs, err := s.openInputs(ctx, v, sources)
-	if err != nil {
-		return err
+func (s *Store) merge(ctx context.Context, v *view, sources []*source) (*source, error) {
+	inputs, packs, cut := numberPacks(v, sources)
+	if len(packs) == 0 {
+		return nil, errStale
 	}
-	draft, err := newDraft(s.backend, packfile.Index)
+	pending, err := s.start(ctx, inputs)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	draft, err := s.backend.Create()
+	if err != nil {
+		return nil, err
 	}
 	defer draft.Close()
-	w := packfile.NewTableWriter(draft, int64(packfile.StampSize), packs)
-	for heap.Init(&inputs); len(inputs) > 0; {
-		if err := w.Add(inputs[0].head); err != nil {
-			return err
+	w := packfile.NewIndexWriter(draft, packs, cut)
+	for heap.Init(&pending); len(pending) > 0; {
+		if err := w.Add(pending[0].head); err != nil {
+			return nil, err
 		}
-		switch more, err := inputs[0].advance(); {
+		switch more, err := pending[0].advance(); {
 		case err != nil:
-			return err
+			return nil, err
 		case more:
-			heap.Fix(&inputs, 0)
+			heap.Fix(&pending, 0)
 		default:
-			heap.Pop(&inputs)
+			heap.Pop(&pending)
 		}
 	}
-	_, size, err := w.Finish()
+	table, size, err := w.Finish()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return draft.Commit(ctx, packfile.Name{ID: packfile.NewID(), Kind: packfile.Index}.String(), size)
+	index := newSource(packfile.Name{ID: packfile.NewID(), Kind: packfile.Index}, table)
+	return index, draft.Commit(ctx, index.file, size)
 }
 
-// openInputs numbers the packs of the output. It leaves out those that are
-// gone, and takes a pack that several sources cover from the first.
-func (s *Store) openInputs(ctx context.Context, v *view, sources []*source) (inputs inputHeap, packs []packfile.ID, err error) {
-	taken := make(map[packfile.ID]bool)
+// numberPacks numbers the packs of the output, those that are cut first. It
+// leaves out those that are gone, and takes a pack that several sources cover
+// from one.
+func numberPacks(v *view, sources []*source) (inputs []*input, packs []packfile.ID, cut int) {
 	for _, src := range sources {
-		in := &input{source: src}
-		for _, id := range src.packs() {
-			number := dropped
-			if !taken[id] && v.hasPack(id) {
-				number, packs, taken[id] = uint32(len(packs)), append(packs, id), true
+		inputs = append(inputs, &input{source: src, numbers: slices.Repeat([]uint32{dropped}, len(src.packs()))})
+	}
+	taken := make(map[packfile.ID]bool)
+	take := func(wantCut bool) {
+		for _, in := range inputs {
+			for number, id := range in.source.packs() {
+				if (number < in.source.cut()) == wantCut && !taken[id] && v.serves(in.source, number) {
+					in.numbers[number], packs, taken[id] = uint32(len(packs)), append(packs, id), true
+				}
 			}
-			in.numbers = append(in.numbers, number)
 		}
-		if src.Kind == packfile.Pack && src.damaged.Load() {
+	}
+	take(true)
+	cut = len(packs)
+	take(false)
+	return inputs, packs, cut
+}
+
+// start moves each input to its first entry, and returns those that have one.
+func (s *Store) start(ctx context.Context, inputs []*input) (pending inputHeap, err error) {
+	for _, in := range inputs {
+		if src := in.source; src.Kind == packfile.Pack && src.damaged.Load() {
 			entries, err := s.viewer.salvager.entries(ctx, src)
 			if err != nil {
-				return nil, nil, in.explain(err)
+				return nil, in.explain(err)
 			}
 			in.cursor = (*sliceCursor)(&entries)
 		} else {
 			in.cursor = src.table.Cursor(file{ctx, s.backend.ReadTable, src.file})
 		}
 		if more, err := in.advance(); err != nil {
-			return nil, nil, err
+			return nil, err
 		} else if more {
-			inputs = append(inputs, in)
+			pending = append(pending, in)
 		}
 	}
-	return inputs, packs, nil
+	return pending, nil
 }

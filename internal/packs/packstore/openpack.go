@@ -8,194 +8,172 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packs/packfile"
 )
+
+// writeSize is how much of a pack is written to its draft at a time.
+const writeSize = 256 << 10
 
 // An openPack is a pack that this process has begun and not yet committed.
 type openPack struct {
 	name    packfile.Name
 	backend Backend
+	entries []packfile.Entry // guarded by its sheaf
 
+	// mu guards the bytes. The goroutine that adds or commits reads without it.
 	mu      sync.RWMutex
-	draft   Draft // nil once closed
-	end     int64 // of the records
-	entries []packfile.Entry
-	// slots is a hash table with linear probing, of positions in entries plus one.
-	slots [2 * packfile.MaxRecords]uint16
+	draft   Draft  // nil before the first write
+	written int64  // bytes in the draft
+	pending []byte // the bytes after those
+	closed  bool
 
-	committing lock
-	attempted  bool // under committing
-	committed  bool // under committing
+	attempted bool            // a commit has been tried
+	table     *packfile.Table // set once one has succeeded
 }
 
-func newOpenPack(b Backend) (*openPack, error) {
-	draft, err := newDraft(b, packfile.Pack)
-	if err != nil {
-		return nil, err
-	}
+func newOpenPack(b Backend, lane int) *openPack {
 	return &openPack{
-		name:    packfile.Name{ID: packfile.NewID(), Kind: packfile.Pack},
-		backend: b, draft: draft, end: int64(packfile.StampSize), committing: newLock(),
-	}, nil
+		name:    packfile.Name{ID: packfile.NewPackID(lane), Kind: packfile.Pack},
+		backend: b, pending: packfile.Stamp{Kind: packfile.Pack, Lane: lane}.Append(nil),
+	}
 }
 
-// newDraft starts a file with its stamp.
-func newDraft(b Backend, kind packfile.Kind) (Draft, error) {
-	draft, err := b.Create()
-	if err != nil {
-		return nil, err
-	}
-	if _, err := draft.WriteAt(packfile.AppendStamp(nil, kind), 0); err != nil {
-		draft.Close()
-		return nil, err
-	}
-	return draft, nil
-}
+// size returns the offset at which the records end.
+func (p *openPack) size() int64 { return p.written + int64(len(p.pending)) }
 
-// find appends the positions of the records with the given key.
-func (p *openPack) find(dst []position, key uint64) []position {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	for slot := uint16(key); p.slots[slot] != 0; slot++ {
-		if e := p.entries[p.slots[slot]-1]; e.Key == key {
-			dst = append(dst, position{p.name.ID, e.Offset, e.Size})
+// append adds a record, whose offset is the pack's size.
+func (p *openPack) append(r packfile.Record) error {
+	if len(p.pending) >= writeSize {
+		if err := p.spill(writeSize); err != nil {
+			return err
 		}
 	}
-	return dst
-}
-
-// screen clears the absent mark of the wants whose keys the pack has.
-func (p *openPack) screen(wants []want) {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	for i := range wants {
-		key := packfile.Key(wants[i].address)
-		for slot := uint16(key); p.slots[slot] != 0; slot++ {
-			if p.entries[p.slots[slot]-1].Key == key {
-				wants[i].absent = false
-			}
-		}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if size := len(p.pending) + r.Size(); size > cap(p.pending) {
+		p.pending = append(make([]byte, 0, min(4*size, writeSize+packfile.MaxRecordSize)), p.pending...)
 	}
+	p.pending = r.Append(p.pending)
+	return nil
 }
 
-// readAt reads from the pack, even if it has been committed meanwhile.
-func (p *openPack) readAt(ctx context.Context, b []byte, offset int64) (int, error) {
-	p.mu.RLock()
+// spill moves the first n pending bytes to the draft.
+func (p *openPack) spill(n int) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.draft == nil {
+		draft, err := p.backend.Create()
+		if err != nil {
+			return err
+		}
+		p.draft = draft
+	}
+	if _, err := p.draft.WriteAt(p.pending[:n], p.written); err != nil {
+		return err
+	}
+	p.written, p.pending = p.written+int64(n), p.pending[:copy(p.pending, p.pending[n:])]
+	return nil
+}
+
+// readAt reads records from the pack, even if it has been committed meanwhile.
+func (p *openPack) readAt(ctx context.Context, b []byte, offset int64) (n int, err error) {
+	p.mu.RLock()
+	if p.closed {
 		p.mu.RUnlock()
 		return p.backend.ReadAt(ctx, p.name.String(), b, offset)
 	}
 	defer p.mu.RUnlock()
-	return p.draft.ReadAt(b, offset)
+	if offset < p.written {
+		if n, err = p.draft.ReadAt(b[:min(int64(len(b)), p.written-offset)], offset); err != nil || n == len(b) {
+			return n, err
+		}
+	}
+	if n += copy(b[n:], p.pending[min(offset+int64(n), p.size())-p.written:]); n < len(b) {
+		return n, io.EOF
+	}
+	return n, nil
 }
 
-// add writes, with one call, as many of chunks as fit in buf and below limit.
-// It returns how many it has dealt with, which is none if the pack is full.
-// After an error the pack is as it was.
-func (p *openPack) add(chunks []chunk.Chunk, buf []byte, limit int64) (int, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	before, done := len(p.entries), 0
-	if cap(p.entries)-before < len(chunks) {
-		p.entries = slices.Grow(p.entries, max(len(chunks), min(3*before, packfile.MaxRecords-before)))
-	}
-	for _, c := range chunks {
-		r := packfile.NewRecord(c, p.end+int64(len(buf)))
-		if len(buf)+r.Size() > cap(buf) || r.Offset+int64(r.Size()) > limit || len(p.entries) == packfile.MaxRecords {
-			break
-		}
-		if slot, held := p.slotFor(r, buf); !held {
-			buf = r.Append(buf)
-			p.entries = append(p.entries, r.Entry())
-			p.slots[slot] = uint16(len(p.entries))
-		}
-		done++
-	}
-	if _, err := p.draft.WriteAt(buf, p.end); err != nil {
-		p.entries = p.entries[:before]
-		for slot, n := range p.slots[:] {
-			if int(n) > before {
-				p.slots[slot] = 0
-			}
-		}
-		return 0, err
-	}
-	p.end += int64(len(buf))
-	return done, nil
+// holdsAt reports whether the record of an entry is of the same chunk as r.
+func (p *openPack) holdsAt(ctx context.Context, e packfile.Entry, r packfile.Record) bool {
+	b := make([]byte, e.Size)
+	n, _ := p.readAt(ctx, b, int64(e.Offset)) // what cannot be read is stored again
+	old, ok := packfile.ParseRecord(b[:n], int64(e.Offset))
+	return ok && old.Address == r.Address && old.Length == r.Length && bytes.Equal(old.Stored, r.Stored)
 }
 
-// slotFor returns a free slot for r, unless the pack or the records staged for
-// it hold the same chunk. That happens when it is put twice at once.
-func (p *openPack) slotFor(r packfile.Record, staged []byte) (slot uint16, held bool) {
-	key := packfile.Key(r.Address)
-	for slot = uint16(key); p.slots[slot] != 0; slot++ {
-		e := p.entries[p.slots[slot]-1]
-		if e.Key != key {
-			continue
-		}
-		b, offset := make([]byte, e.Size), int64(e.Offset)
-		if offset >= p.end {
-			copy(b, staged[offset-p.end:])
-		} else if _, err := p.draft.ReadAt(b, offset); err != nil {
-			continue
-		}
-		old, ok := packfile.ParseRecord(b, offset)
-		if ok && old.Address == r.Address && old.Length == r.Length && bytes.Equal(old.Stored, r.Stored) {
-			return 0, true
-		}
+// publish ends the pack with its table and commits it. The pack takes no more
+// records.
+func (p *openPack) publish(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
 	}
-	return slot, false
-}
-
-// publish ends the pack with its table and commits it. The caller holds
-// committing, and the pack takes no more records.
-func (p *openPack) publish(ctx context.Context) (*packfile.Table, error) {
+	var err error
 	if p.attempted {
-		if err := p.redraft(); err != nil {
-			return nil, err
-		}
+		err = p.redraft(ctx)
+	} else {
+		err = p.spill(len(p.pending))
 	}
-	p.attempted = true
-	w := packfile.NewTableWriter(p.draft, p.end, nil)
+	if p.attempted = true; err != nil {
+		return err
+	}
+	w := packfile.NewPackTableWriter(p.draft, p.tableStart(), p.name.ID.Lane())
 	for _, e := range packfile.Sorted(p.entries) {
 		if err := w.Add(e); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	table, size, err := w.Finish()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return table, p.draft.Commit(ctx, p.name.String(), size)
+	if err := p.draft.Commit(ctx, p.name.String(), size); err != nil {
+		return err
+	}
+	p.table = table
+	p.close()
+	return nil
+}
+
+// tableStart leaves a gap after the records if the table is short. The last records
+// of a put's packs are the copies of its root, and without it, harm to the last
+// sector of each file would take them all.
+func (p *openPack) tableStart() int64 {
+	const sector, mostWasted = 4096, 64 // one part in so many
+	return p.size() + max(0, min(sector, p.size()/mostWasted)-int64(len(p.entries))*packfile.EntrySize)
 }
 
 var errDraftLost = errors.New("the disk lost chunks that were waiting to be stored; check the disk, then start again")
 
 // redraft moves the records to a new draft, verifying each. After a failed
 // sync, a system may drop the unwritten pages and report the next as a success.
-func (p *openPack) redraft() error {
-	fresh, err := newDraft(p.backend, packfile.Pack)
+func (p *openPack) redraft(ctx context.Context) error {
+	fresh, err := p.backend.Create()
 	if err != nil {
 		return err
 	}
-	if err := p.copyRecords(fresh); err != nil {
+	if err := p.copyRecords(ctx, fresh); err != nil {
 		fresh.Close()
 		return err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.draft.Close()
-	p.draft = fresh
+	if p.draft != nil {
+		p.draft.Close()
+	}
+	p.draft, p.written, p.pending = fresh, p.size(), nil
 	return nil
 }
 
-func (p *openPack) copyRecords(to Draft) error {
-	buf := make([]byte, bufferSize)
-	for batch := range slices.Chunk(p.entries, bufferSize/packfile.MaxRecordSize) {
+func (p *openPack) copyRecords(ctx context.Context, to Draft) error {
+	if _, err := to.WriteAt(packfile.Stamp{Kind: packfile.Pack, Lane: p.name.ID.Lane()}.Append(nil), 0); err != nil {
+		return err
+	}
+	buf := make([]byte, min(p.size(), bufferSize))
+	for batch := range slices.Chunk(p.entries, batchSize) {
 		first, last := batch[0], batch[len(batch)-1]
 		b := buf[:last.Offset+uint32(last.Size)-first.Offset]
-		n, err := p.draft.ReadAt(b, int64(first.Offset))
+		n, err := p.readAt(ctx, b, int64(first.Offset))
 		if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
@@ -216,6 +194,6 @@ func (p *openPack) close() {
 	defer p.mu.Unlock()
 	if p.draft != nil {
 		p.draft.Close()
-		p.draft = nil
 	}
+	p.draft, p.pending, p.closed = nil, nil, true
 }

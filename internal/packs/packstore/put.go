@@ -8,16 +8,92 @@ import (
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/tree"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/store"
 )
 
-// maxOpenPacks lets one pack fill while two are being committed.
-const maxOpenPacks = 3
-
 // Put implements [store.Store]. It reads any copy that is held and compares it,
 // so putting a chunk again mends it.
+//
+// It cannot know which chunks protect each other, but those are mostly put
+// together, so it deals new chunks evenly over the lanes.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
-	if err := s.usable(ctx); err != nil || len(chunks) == 0 {
+	if err := s.beginPut(ctx, chunks); err != nil {
+		return err
+	}
+	for batch := range slices.Chunk(chunks, batchSize) {
+		held, err := s.heldIn(ctx, batch, anyCopy)
+		if err != nil {
+			return err
+		}
+		if err := s.write(ctx, batch, s.deal(batch, held)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// deal returns a lane for each chunk of a batch that is not held. It goes on from
+// the lane where the batch before it ended.
+func (s *Store) deal(batch []chunk.Chunk, held []place.Mask) []place.Mask {
+	addrs := make([]chunk.Address, len(batch))
+	for i := range batch {
+		addrs[i] = batch[i].Address
+	}
+	distinct, index := tree.Distinguish(addrs)
+	turns := min(len(distinct), store.Lanes)
+	first := int((s.dealt.Add(int64(turns)) - int64(turns)) % store.Lanes)
+	lanes := make([]place.Mask, len(batch))
+	for i := range lanes {
+		if held[i] == 0 {
+			lanes[i] = 1 << (1 + (first+int(index[i])*turns/len(distinct))%store.Lanes)
+		}
+	}
+	return lanes
+}
+
+// PutGroup implements [store.Scatterer].
+func (s *Store) PutGroup(ctx context.Context, g store.Group) error {
+	if g.Weights != nil && (len(g.Weights) != len(g.Chunks) || slices.ContainsFunc(g.Weights, func(w int) bool { return w < 1 })) {
+		return fmt.Errorf("put a group: each of its %d chunks needs a weight of 1 or more", len(g.Chunks))
+	}
+	if err := s.beginPut(ctx, g.Chunks); err != nil {
+		return err
+	}
+	held, err := s.heldIn(ctx, g.Chunks, anyCopy)
+	if err != nil {
+		return err
+	}
+	lanes, copying := lanesToAdd(g, held)
+	if copying {
+		// The copies that the group needs may be there from an earlier put.
+		if held, err = s.heldIn(ctx, g.Chunks, everyCopy); err != nil {
+			return err
+		}
+		lanes, _ = lanesToAdd(g, held)
+	}
+	return s.write(ctx, g.Chunks, lanes)
+}
+
+// lanesToAdd returns the lanes to write each chunk of g to, given those that hold
+// it, and whether that copies a chunk that is held.
+func lanesToAdd(g store.Group, held []place.Mask) (lanes []place.Mask, copying bool) {
+	shards := place.Shards(g)
+	for i := range shards {
+		shards[i].Holders = held[i]
+	}
+	place.Scatter(shards, g.Spare, g.Survive)
+	lanes = make([]place.Mask, len(shards))
+	for i := range lanes {
+		lanes[i] = shards[i].Holders &^ held[i]
+		copying = copying || (lanes[i] != 0 && held[i] != 0)
+	}
+	return lanes, copying
+}
+
+func (s *Store) beginPut(ctx context.Context, chunks []chunk.Chunk) error {
+	if err := s.usable(ctx); err != nil {
 		return err
 	}
 	for _, c := range chunks {
@@ -26,169 +102,61 @@ func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 				c.Address, chunk.ErrInvalid, len(c.Data), chunk.SpanSize, chunk.MaxSingleOwnerSize)
 		}
 	}
-	if !s.putting.Load() {
-		// What other processes have stored since need not be stored again.
-		if _, err := s.viewer.fresh(ctx); err != nil {
-			return err
-		}
-		s.putting.Store(true)
+	if len(chunks) == 0 || s.putting.Load() {
+		return nil
 	}
-	for batch := range slices.Chunk(chunks, batchSize) {
-		lacking, err := s.lacking(ctx, batch)
-		if err != nil {
-			return err
-		}
-		if len(lacking) < len(batch) {
-			s.borrowed.Add(1)
-		}
-		if err := s.write(ctx, lacking); err != nil {
-			return err
-		}
+	// What other processes have stored since need not be stored again.
+	v, err := s.viewer.fresh(ctx)
+	if err != nil {
+		return err
 	}
+	for _, src := range v.sources {
+		src.earn(freeMisses * missCost)
+	}
+	s.putting.Store(true)
 	return nil
 }
 
-// lacking returns the chunks of which no equal copy can be read.
-func (s *Store) lacking(ctx context.Context, chunks []chunk.Chunk) ([]chunk.Chunk, error) {
-	f, err := s.newFetch(ctx, func(answers []store.Answer) {
+// An extent is how far to look for the copies of a chunk.
+type extent bool
+
+const anyCopy, everyCopy extent = false, true
+
+// heldIn returns, for each chunk, lanes in which an equal copy can be read.
+func (s *Store) heldIn(ctx context.Context, chunks []chunk.Chunk, look extent) ([]place.Mask, error) {
+	held, found := make([]place.Mask, len(chunks)), int64(0)
+	compare := func(answers []store.Answer) {
 		for i, a := range answers {
-			if !bytes.Equal(a.Data, chunks[a.Index].Data) {
+			equal := bytes.Equal(a.Data, chunks[a.Index].Data)
+			if equal {
+				held[a.Index] |= 1 << a.Location.Lane
+				found++
+			}
+			if !equal || look == everyCopy {
 				answers[i].Err = store.ErrCorrupt
 			}
 		}
-	})
-	if err != nil {
-		return nil, err
 	}
-	defer s.free(f)
-	for i, c := range chunks {
-		f.want(i, c.Address)
-	}
-	if f.run(); f.down != nil || len(f.wants) == len(chunks) {
-		return chunks, cmp.Or(ctx.Err(), f.down)
-	}
-	lacking := make([]chunk.Chunk, len(f.wants))
-	for i, w := range f.wants {
-		lacking[i] = chunks[w.index]
-	}
-	return lacking, ctx.Err()
-}
-
-func (s *Store) write(ctx context.Context, chunks []chunk.Chunk) error {
-	if len(chunks) == 0 {
-		return nil
-	}
-	if err := s.writing.acquire(ctx); err != nil {
-		return err
-	}
-	defer s.writing.release()
-	if s.closed.Load() {
-		return errClosed
-	}
-	if s.staged == nil {
-		s.staged = make([]byte, 0, bufferSize)
-	}
-	for len(chunks) > 0 {
-		if s.current == nil {
-			if err := s.beginPack(ctx); err != nil {
-				return err
-			}
-		}
-		n, err := s.current.add(chunks, s.staged, s.packSize)
+	for from := 0; from < len(chunks); from += batchSize {
+		f, err := s.newFetch(ctx, compare)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		if chunks = chunks[n:]; n == 0 {
-			full := s.current
-			s.current = nil
-			s.background.Go(func() {
-				// A pack that fails stays open, for Flush to try again and report.
-				if s.commit(s.lifetime, full) == nil {
-					s.tidy(s.lifetime)
-				}
-			})
+		f.sampling = look == anyCopy
+		for i := from; i < min(len(chunks), from+batchSize); i++ {
+			f.want(i, chunks[i].Address)
 		}
-	}
-	return nil
-}
-
-func (s *Store) beginPack(ctx context.Context) error {
-	if open := s.openPacks(); len(open) >= maxOpenPacks {
-		if err := s.commit(ctx, open[0]); err != nil {
-			return err
+		f.run()
+		err = cmp.Or(ctx.Err(), f.down)
+		if s.free(f); err != nil {
+			return nil, err
 		}
 	}
-	p, err := newOpenPack(s.backend)
-	if err != nil {
-		return err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.current, s.open = p, append(slices.Clip(s.open), p)
-	return nil
-}
-
-// commit makes a pack that takes no more records durable, or waits for the call
-// that is doing so.
-func (s *Store) commit(ctx context.Context, p *openPack) error {
-	if err := p.committing.acquire(ctx); err != nil {
-		return err
-	}
-	defer p.committing.release()
-	if p.committed {
-		return nil
-	}
-	if len(p.entries) > 0 {
-		table, err := p.publish(ctx)
-		if err != nil {
-			return err
-		}
-		// Lookups must find the pack in the viewer before they miss it here.
-		if err := s.viewer.add(ctx, p.name, table); err != nil {
-			return err
+	if found > 0 {
+		s.borrowed.Add(1)
+		if src := s.viewer.recent.Load(); src != nil {
+			src.earn(found)
 		}
 	}
-	p.committed = true
-	s.mu.Lock()
-	s.open = slices.DeleteFunc(slices.Clone(s.open), func(q *openPack) bool { return q == p })
-	s.mu.Unlock()
-	p.close()
-	return nil
-}
-
-// Flush implements [store.Store]. After a failure the chunks stay readable, and
-// the next Flush tries them again.
-func (s *Store) Flush(ctx context.Context) error {
-	if err := s.usable(ctx); err != nil {
-		return err
-	}
-	return s.flush(ctx)
-}
-
-func (s *Store) flush(ctx context.Context) error {
-	if err := s.writing.acquire(ctx); err != nil {
-		return err
-	}
-	open := s.openPacks()
-	s.current = nil
-	s.writing.release()
-	s.putting.Store(false)
-
-	for _, p := range open {
-		if err := s.commit(ctx, p); err != nil {
-			return err
-		}
-	}
-	// A chunk found in another writer's pack is only as safe as that pack's
-	// name, and the writer may have died before it synced the directory.
-	if borrowed := s.borrowed.Load(); borrowed > s.settled.Load() {
-		if err := s.backend.Sync(); err != nil {
-			return err
-		}
-		s.settled.Store(borrowed)
-	}
-	if len(open) > 0 {
-		s.tidy(ctx)
-	}
-	return nil
+	return held, nil
 }

@@ -58,7 +58,12 @@ func newRecordReader(b Backend) *recordReader {
 
 // each calls visit for every sound record of a pack.
 func (r *recordReader) each(ctx context.Context, id packfile.ID, visit func(packfile.Record) error) error {
-	pack := file{ctx, r.backend.ReadAt, packName(id)}
+	return r.eachIn(ctx, packName(id), visit)
+}
+
+// eachIn is each for a pack under any name.
+func (r *recordReader) eachIn(ctx context.Context, name string, visit func(packfile.Record) error) error {
+	pack := file{ctx, r.backend.ReadAt, name}
 	for offset := int64(packfile.StampSize); ; {
 		n, err := pack.ReadAt(r.window, offset)
 		if err != nil && !errors.Is(err, io.EOF) {

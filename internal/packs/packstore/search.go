@@ -15,24 +15,28 @@ import (
 type search struct {
 	ctx    context.Context
 	viewer *viewer
-	open   []*openPack
+	open   []*sheaf
 	// view moves on from first, with which the search began, if an index fails.
 	view, first *view
 	// down is set once the backend as a whole has failed. It is not asked again
 	// for every chunk.
 	down error
+	// sampling lets the search overlook a key, as [source.worthSearching] says.
+	sampling bool
 
 	table   file // the one being read
 	page    packfile.PageBuffer
 	entries []packfile.Entry
-	// searched is the sources whose tables were read for the last key.
+	// searched is the sources whose tables were read in vain for the last key.
 	searched []*source
+	// near is where among the nearby tables the last key was.
+	near int
 }
 
 // begin points the search at all that the store now holds.
 func (q *search) begin(ctx context.Context, s *Store) (err error) {
 	// In this order, a pack that is being committed is seen at least once.
-	q.ctx, q.viewer, q.open, q.down = ctx, s.viewer, s.openPacks(), nil
+	q.ctx, q.viewer, q.open, q.down, q.sampling = ctx, s.viewer, s.openSheaves(), nil, false
 	q.table = file{ctx: ctx, read: s.backend.ReadTable}
 	q.view, err = s.viewer.current(ctx)
 	q.first = q.view
@@ -53,20 +57,40 @@ func (q *search) refresh() (bool, error) {
 	return !slices.Equal(v.sources, q.first.sources), nil
 }
 
-// findAny appends the positions that the first source to have key gives.
+// findAny appends the positions of key from the first table that has it.
 func (q *search) findAny(dst []position, key uint64) ([]position, error) {
-	return q.find(dst, key, false)
+	from := len(dst)
+	if dst = q.findOpen(dst, key); len(dst) > from {
+		return dst, nil
+	}
+	if dst, q.near = q.viewer.nearby.find(dst, key, q.near); len(dst) > from {
+		return dst, nil
+	}
+	dst, err := q.find(dst, key, false)
+	if len(dst) > from {
+		q.viewer.nearby.noteHit(q.ctx, slices.MinFunc(dst[from:], newestFirst).pack)
+	}
+	return dst, err
 }
 
 // findAll appends all the positions of key, newest first. With an error, there may
 // be more.
 func (q *search) findAll(dst []position, key uint64) ([]position, error) {
 	from := len(dst)
-	dst, err := q.find(dst, key, true)
-	slices.SortFunc(dst[from:], func(a, b position) int {
-		return cmp.Or(b.pack.Compare(a.pack), cmp.Compare(b.offset, a.offset))
-	})
+	dst, err := q.find(q.findOpen(dst, key), key, true)
+	slices.SortFunc(dst[from:], newestFirst)
 	return dst[:from+len(slices.Compact(dst[from:]))], err
+}
+
+func newestFirst(a, b position) int {
+	return cmp.Or(b.pack.Compare(a.pack), cmp.Compare(b.offset, a.offset))
+}
+
+func (q *search) findOpen(dst []position, key uint64) []position {
+	for _, h := range q.open {
+		dst = h.find(dst, key)
+	}
+	return dst
 }
 
 // errStale says that an index is damaged or gone, and the view must do without.
@@ -74,9 +98,6 @@ var errStale = errors.New("the store's index keeps changing; try again")
 
 func (q *search) find(dst []position, key uint64, all bool) ([]position, error) {
 	from := len(dst)
-	for _, p := range q.open {
-		dst = p.find(dst, key)
-	}
 	// Each round is rid of one bad index, so this is ample.
 	for rounds := len(q.view.sources) + len(q.view.spare) + 3; all || len(dst) == from; rounds-- {
 		var err error
@@ -99,7 +120,7 @@ func (q *search) findInView(dst []position, key uint64, all bool) (_ []position,
 	q.searched = q.searched[:0]
 	for _, part := range [][]*source{sources[start:], sources[:start]} {
 		for _, src := range part {
-			if f := src.filter.Load(); f != nil && !f.mayHold(key) {
+			if !src.worthSearching(key, q.sampling && !all) {
 				continue
 			}
 			var err error
@@ -108,15 +129,14 @@ func (q *search) findInView(dst []position, key uint64, all bool) (_ []position,
 			}
 			if failure = cmp.Or(failure, err); len(dst) > from && !all {
 				q.viewer.recent.Store(src)
+				src.credit.Store(maxCredit)
 				return dst, nil
 			}
 		}
 	}
-	// Only keys that are nowhere count: reading a whole file needs no filter.
-	if len(dst) == from {
-		for _, src := range q.searched {
-			q.viewer.noteMiss(q.ctx, src)
-		}
+	// Only searches of every table count: reading a whole file needs no filter.
+	for _, src := range q.searched {
+		q.viewer.noteMiss(q.ctx, src)
 	}
 	return dst, failure
 }
@@ -130,7 +150,7 @@ func (q *search) findIn(dst []position, src *source, key uint64) ([]position, er
 	if !src.damaged.Load() {
 		q.table.name = src.file
 		q.entries, err = src.table.Find(q.entries, &q.table, key, &q.page)
-		if src.noteDamage(err) == nil {
+		if src.noteDamage(err) == nil && len(q.entries) == 0 {
 			q.searched = append(q.searched, src)
 		}
 	}
@@ -160,8 +180,8 @@ func (q *search) noteFailure(err error) error {
 
 // openPack returns the pack with the given ID if it was open when the search began.
 func (q *search) openPack(id packfile.ID) *openPack {
-	for _, p := range q.open {
-		if p.name.ID == id {
+	for _, h := range q.open {
+		if p := h.pack(id.Lane()); p != nil && p.name.ID == id {
 			return p
 		}
 	}

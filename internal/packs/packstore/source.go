@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
-	"sort"
 	"sync/atomic"
 
 	"github.com/propolis-store/propolis/internal/packs/packfile"
@@ -27,6 +25,7 @@ func packName(id packfile.ID) string { return packfile.Name{ID: id, Kind: packfi
 type source struct {
 	packfile.Name
 	file string
+	size int64
 	// table is nil if the end of the file is damaged or err is set.
 	table *packfile.Table
 	// err says why the file could not be opened.
@@ -37,8 +36,13 @@ type source struct {
 
 	// misses counts fruitless searches since the last attempt to fill a filter.
 	misses atomic.Int64
-	// filter, if set, has all the source's keys, and maybe those of others.
+	// filter, if set, has all the source's keys that it samples, and maybe those
+	// of others.
 	filter atomic.Pointer[filter]
+	// credit pays for a put's searches for keys that the filter does not sample.
+	credit atomic.Int64
+	// unreadable is set once a merge has failed to read all of it.
+	unreadable atomic.Bool
 }
 
 func newSource(name packfile.Name, table *packfile.Table) *source {
@@ -48,9 +52,9 @@ func newSource(name packfile.Name, table *packfile.Table) *source {
 // openSource reads the end of a file. What goes wrong is left in the source.
 func openSource(ctx context.Context, b Backend, read readFunc, name packfile.Name) *source {
 	src := newSource(name, nil)
-	size, err := b.Size(ctx, src.file)
-	if err == nil {
-		src.table, err = packfile.ReadTable(file{ctx, read, src.file}, size, name.Kind)
+	var err error
+	if src.size, err = b.Size(ctx, src.file); err == nil {
+		src.table, err = packfile.ReadTable(file{ctx, read, src.file}, src.size, name.Kind)
 	}
 	switch {
 	case errors.Is(err, packfile.ErrDamaged):
@@ -61,6 +65,23 @@ func openSource(ctx context.Context, b Backend, read readFunc, name packfile.Nam
 		src.err = err
 	}
 	return src
+}
+
+// stillCut reports whether src, just opened, is the same file without a sound end
+// as old, which may be nil. What was salvaged from old then still holds.
+func (src *source) stillCut(old *source) bool {
+	return old != nil && old.err == nil && src.err == nil && src.table == nil && src.size == old.size
+}
+
+// cut returns how many of the source's packs, from the first, have no sound end.
+func (src *source) cut() int {
+	switch {
+	case src.table != nil:
+		return src.table.Cut
+	case src.Kind == packfile.Pack:
+		return 1
+	}
+	return 0
 }
 
 // entries returns the number of entries, or 0 if that is unknown.
@@ -115,63 +136,4 @@ func each(c cursor, visit func(packfile.Entry)) error {
 		}
 		visit(e)
 	}
-}
-
-// A salvager derives the entries of packs whose tables are damaged. A reader may
-// not write them down, so it keeps those last used in memory.
-type salvager struct {
-	backend Backend
-	lock    lock
-	recent  []salvage // most recently used last
-}
-
-type salvage struct {
-	source  *source
-	entries []packfile.Entry
-}
-
-// maxSalvaged is the number of entries kept, which take 6 MiB.
-const maxSalvaged = 1 << 18
-
-// entries returns the sorted entries of a pack's sound records.
-func (s *salvager) entries(ctx context.Context, src *source) ([]packfile.Entry, error) {
-	if err := s.lock.acquire(ctx); err != nil {
-		return nil, err
-	}
-	defer s.lock.release()
-	if i := slices.IndexFunc(s.recent, func(r salvage) bool { return r.source == src }); i >= 0 {
-		found := s.recent[i]
-		s.recent = append(slices.Delete(s.recent, i, i+1), found)
-		return found.entries, nil
-	}
-
-	entries, err := packfile.Scan(file{ctx, s.backend.ReadAt, src.file})
-	if err != nil {
-		return nil, err
-	}
-	// A filter of its own spares most scans once the entries are forgotten.
-	f := newFilter(len(entries) / 2)
-	for _, e := range entries {
-		f.add(e.Key)
-	}
-	src.filter.Store(f)
-
-	s.recent = append(s.recent, salvage{src, entries})
-	for i, total := len(s.recent)-1, 0; i >= 0; i-- {
-		if total += len(s.recent[i].entries); total > maxSalvaged {
-			s.recent = slices.Delete(s.recent, 0, i+1)
-			break
-		}
-	}
-	return entries, nil
-}
-
-// find appends the entries of a pack's sound records with the given key.
-func (s *salvager) find(ctx context.Context, dst []packfile.Entry, src *source, key uint64) ([]packfile.Entry, error) {
-	entries, err := s.entries(ctx, src)
-	i := sort.Search(len(entries), func(i int) bool { return entries[i].Key >= key })
-	for ; i < len(entries) && entries[i].Key == key; i++ {
-		dst = append(dst, entries[i])
-	}
-	return dst, err
 }

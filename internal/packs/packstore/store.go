@@ -5,7 +5,10 @@
 // store and committing one is the only write that data depends on. Indexes
 // merge the tables of many packs to keep lookups quick; one that is missing or
 // damaged is passed over for the packs' own tables, and a damaged table for the
-// records. Packs are never changed or removed, so processes need no locks.
+// records. Packs are never changed, so processes need no locks to read and write.
+//
+// Each pack belongs to a lane, and the chunks of a group are dealt over the
+// lanes, so that the group can do without any one pack.
 package packstore
 
 import (
@@ -21,7 +24,7 @@ import (
 
 var errClosed = errors.New("the store is closed")
 
-// A Store implements store.Store, Prober, Indexer and Labeler.
+// A Store implements store.Store, Prober, Scatterer, Scanner, Indexer and Labeler.
 type Store struct {
 	backend Backend
 	viewer  *viewer
@@ -29,19 +32,19 @@ type Store struct {
 	packSize int64
 
 	fetching *semaphore.Weighted
-	probed   recentKeys
 
 	writing lock
-	current *openPack // the pack that takes new records, or nil; under writing
-	staged  []byte    // records on their way into it; under writing
+	current *sheaf // the packs that take new records, or nil; under writing
 
 	mu sync.Mutex
-	// open is the packs that are not yet committed, oldest first. The slice is
+	// open is the sheaves that are not yet committed, oldest first. The slice is
 	// replaced and never changed.
-	open []*openPack
+	open []*sheaf
 
 	// putting is set from the first Put of a batch until its Flush.
 	putting atomic.Bool
+	// dealt counts the lanes that the plain Puts of this batch have taken turns at.
+	dealt atomic.Int64
 	// borrowed counts the Puts that relied on a chunk already held, and settled
 	// those of them that a Flush has made durable.
 	borrowed, settled atomic.Int64
@@ -84,7 +87,7 @@ func (s *Store) usable(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (s *Store) openPacks() []*openPack {
+func (s *Store) openSheaves() []*sheaf {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.open
@@ -102,8 +105,8 @@ func (s *Store) Close() error {
 	}
 	s.background.Wait()
 	s.end()
-	for _, p := range s.openPacks() {
-		p.close()
+	for _, h := range s.openSheaves() {
+		h.close()
 	}
 	s.backend.Close()
 	return err

@@ -27,11 +27,21 @@ type view struct {
 	sources []*source
 	// spare is the indexes that are damaged or add nothing.
 	spare []*source
+	// restored is the packs that an index lists as cut and that are whole again.
+	restored map[packfile.ID]bool
+	// others is the names that are not those of packs or indexes.
+	others []string
 }
 
 func (v *view) hasPack(id packfile.ID) bool {
 	_, found := slices.BinarySearchFunc(v.packs, id, packfile.ID.Compare)
 	return found
+}
+
+// serves reports whether a source's entries for one of its packs are of use.
+func (v *view) serves(src *source, number int) bool {
+	id := src.packs()[number]
+	return v.hasPack(id) && (number >= src.cut() || !v.restored[id])
 }
 
 // unindexed returns the sources that are packs.
@@ -43,6 +53,7 @@ func (v *view) unindexed() []*source {
 type viewer struct {
 	backend  Backend
 	salvager salvager
+	nearby   nearby
 
 	updating lock
 	view     atomic.Pointer[view]
@@ -54,10 +65,15 @@ type viewer struct {
 	recent  atomic.Pointer[source]
 	filling lock
 	shared  *filter // under filling
+	// maxFiltered is the constant of that name, which tests lower.
+	maxFiltered int64
 }
 
 func newViewer(b Backend) *viewer {
-	return &viewer{backend: b, salvager: salvager{backend: b, lock: newLock()}, updating: newLock(), filling: newLock()}
+	return &viewer{
+		backend: b, salvager: salvager{backend: b, lock: newLock()}, nearby: nearby{backend: b, loading: newLock()},
+		updating: newLock(), filling: newLock(), maxFiltered: maxFiltered,
+	}
 }
 
 // current returns the latest view, however old.
@@ -98,19 +114,51 @@ func (c *viewer) listedSince(ctx context.Context, since time.Time) (*view, error
 	return v, nil
 }
 
-// add enters a pack that this process has committed, without a listing.
-func (c *viewer) add(ctx context.Context, name packfile.Name, table *packfile.Table) error {
+// update changes a copy of the latest view, without a listing.
+func (c *viewer) update(ctx context.Context, change func(*view)) (*view, error) {
+	if _, err := c.current(ctx); err != nil {
+		return nil, err
+	}
 	if err := c.updating.acquire(ctx); err != nil {
-		return err
+		return nil, err
 	}
 	defer c.updating.release()
 	v := *c.view.Load()
-	if i, found := slices.BinarySearchFunc(v.packs, name.ID, packfile.ID.Compare); !found {
-		v.packs = slices.Insert(slices.Clone(v.packs), i, name.ID)
-		v.sources = append(slices.Clip(v.sources), newSource(name, table))
-		c.view.Store(&v)
-	}
-	return nil
+	change(&v)
+	c.view.Store(&v)
+	return &v, nil
+}
+
+// addPacks enters packs that this process has committed.
+func (c *viewer) addPacks(ctx context.Context, packs []*source) error {
+	_, err := c.update(ctx, func(v *view) {
+		v.packs, v.sources = slices.Clone(v.packs), slices.Clip(v.sources)
+		for _, src := range packs {
+			if i, found := slices.BinarySearchFunc(v.packs, src.ID, packfile.ID.Compare); !found {
+				v.packs, v.sources = slices.Insert(v.packs, i, src.ID), append(v.sources, src)
+			}
+		}
+	})
+	return err
+}
+
+// addIndex enters an index that this process has committed, in place of the
+// sources that it was made from.
+func (c *viewer) addIndex(ctx context.Context, index *source, inputs []*source) (*view, error) {
+	return c.update(ctx, func(v *view) {
+		if slices.ContainsFunc(slices.Concat(v.sources, v.spare), func(src *source) bool { return src.Name == index.Name }) {
+			return // a listing was quicker
+		}
+		sources, spare := []*source{index}, slices.Clip(v.spare)
+		for _, src := range v.sources {
+			if !slices.Contains(inputs, src) {
+				sources = append(sources, src)
+			} else if src.Kind == packfile.Index {
+				spare = append(spare, src)
+			}
+		}
+		v.sources, v.spare = sources, spare
+	})
 }
 
 // forget takes the spare indexes of v, which are gone, out of the latest view.
@@ -122,12 +170,15 @@ func (c *viewer) forget(v *view) {
 
 // list makes a view, with the sources of old, which may be nil, that still serve.
 func list(ctx context.Context, b Backend, read readFunc, old *view) (*view, error) {
-	known := make(map[packfile.Name]*source)
+	known, cut := make(map[packfile.Name]*source), make(map[packfile.Name]*source)
 	if old != nil {
 		for _, src := range slices.Concat(old.sources, old.spare) {
 			// A file that could not be opened gets another chance.
-			if src.err == nil || src.damaged.Load() {
+			// So does a pack without a sound end, which may have been completed.
+			if (src.err == nil && src.table != nil) || (src.Kind == packfile.Index && src.damaged.Load()) {
 				known[src.Name] = src
+			} else {
+				cut[src.Name] = src
 			}
 		}
 	}
@@ -141,7 +192,9 @@ func list(ctx context.Context, b Backend, read readFunc, old *view) (*view, erro
 				continue
 			}
 			group.Go(func() error {
-				sources[i] = openSource(ctx, b, read, name)
+				if sources[i] = openSource(ctx, b, read, name); sources[i].stillCut(cut[name]) {
+					sources[i] = cut[name]
+				}
 				if err := sources[i].err; !concernsOneFile(err) {
 					return err
 				}
@@ -168,6 +221,14 @@ func list(ctx context.Context, b Backend, read readFunc, old *view) (*view, erro
 			break
 		}
 	}
+	suspects, err := open(v.cutPacks(indexes), packfile.Pack)
+	if err != nil {
+		return nil, err
+	}
+	v.restored = make(map[packfile.ID]bool)
+	for _, src := range suspects {
+		v.restored[src.ID] = src.table != nil
+	}
 	unindexed, err := open(v.choose(indexes), packfile.Pack)
 	if err != nil {
 		return nil, err
@@ -186,11 +247,12 @@ func concernsOneFile(err error) bool {
 
 // list fills in the view's packs, and returns the indexes.
 func (v *view) list(ctx context.Context, b Backend) (indexes []packfile.ID, err error) {
-	v.listed, v.packs = time.Now(), nil
+	v.listed, v.packs, v.others = time.Now(), nil, nil
 	names, err := b.List(ctx)
 	for _, s := range names {
 		switch name, ok := packfile.ParseName(s); {
 		case !ok:
+			v.others = append(v.others, s)
 		case name.Kind == packfile.Pack:
 			v.packs = append(v.packs, name.ID)
 		default:
@@ -199,6 +261,19 @@ func (v *view) list(ctx context.Context, b Backend) (indexes []packfile.ID, err 
 	}
 	slices.SortFunc(v.packs, packfile.ID.Compare)
 	return indexes, err
+}
+
+// cutPacks returns the packs of the view that had no sound end when they were
+// indexed.
+func (v *view) cutPacks(indexes []*source) (cut []packfile.ID) {
+	for _, src := range indexes {
+		for number := range src.cut() {
+			if id := src.table.Packs[number]; v.hasPack(id) {
+				cut = append(cut, id)
+			}
+		}
+	}
+	return cut
 }
 
 // choose sorts indexes into sources and spares, and returns the packs that none
@@ -219,8 +294,9 @@ func (v *view) choose(indexes []*source) (unindexed []packfile.ID) {
 	covered := make([]bool, len(v.packs))
 	for _, src := range sound {
 		useful := false
-		for _, id := range src.packs() {
-			if i, found := slices.BinarySearchFunc(v.packs, id, packfile.ID.Compare); found && !covered[i] {
+		for number, id := range src.packs() {
+			i, found := slices.BinarySearchFunc(v.packs, id, packfile.ID.Compare)
+			if found && !covered[i] && (number >= src.cut() || !v.restored[id]) {
 				covered[i], useful = true, true
 			}
 		}
@@ -236,30 +312,4 @@ func (v *view) choose(indexes []*source) (unindexed []packfile.ID) {
 		}
 	}
 	return unindexed
-}
-
-// noteMiss counts a fruitless search of a table, and puts its keys in the shared
-// filter once the misses have cost about as much as reading it all. A small
-// job thus never pays for the size of the store, and a large one only once.
-func (c *viewer) noteMiss(ctx context.Context, src *source) {
-	const entriesPerMiss, freeMisses = 256, 32
-	if src.misses.Add(1) < freeMisses+src.entries()/entriesPerMiss || !c.filling.tryAcquire() {
-		return
-	}
-	defer c.filling.release()
-	src.misses.Store(0)
-	var keys int64
-	for _, other := range c.view.Load().sources {
-		keys += other.entries()
-	}
-	if words := sharedFilterWords(keys); c.shared == nil || len(c.shared.words) < words {
-		c.shared = newFilter(words)
-	}
-	if src.filter.Load() == c.shared {
-		return
-	}
-	all := src.table.Cursor(file{ctx, c.backend.ReadTable, src.file})
-	if src.noteDamage(each(all, func(e packfile.Entry) { c.shared.add(e.Key) })) == nil {
-		src.filter.Store(c.shared)
-	}
 }

@@ -16,6 +16,9 @@ func openFile(path string, flag int) (*os.File, error) {
 	return os.OpenFile(path, flag|unix.O_NONBLOCK, 0o600)
 }
 
+// explain has nothing to do: only a name that is not there gives ENOENT.
+func explain(err error) error { return err }
+
 func rename(from, to string) error { return os.Rename(from, to) }
 
 func claim(f *os.File, wait bool) error {

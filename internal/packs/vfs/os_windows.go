@@ -34,6 +34,15 @@ func openFile(path string, flag int) (*os.File, error) {
 	return os.NewFile(uintptr(handle), path), nil
 }
 
+// explain keeps a share that cannot be reached from matching [fs.ErrNotExist], as
+// package syscall has it do.
+func explain(err error) error {
+	if errors.Is(err, windows.ERROR_BAD_NETPATH) {
+		return errors.New(err.Error())
+	}
+	return err
+}
+
 // rename waits a little for a reader or a virus scanner to let go of a file.
 func rename(from, to string) error {
 	for pause := time.Millisecond; ; pause *= 2 {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"time"
 )
 
 // A File is an open file.
@@ -36,6 +37,8 @@ type FS interface {
 	// List returns the names in a directory, in any order.
 	List(path string) ([]string, error)
 	Stat(path string) (fs.FileInfo, error)
+	// Touch sets a file's modification time to now.
+	Touch(path string) error
 }
 
 // ErrBadSector is matched by the error of a read that the medium failed.
@@ -46,16 +49,21 @@ var OS FS = osFS{}
 
 type osFS struct{}
 
-func (osFS) Remove(path string) error              { return os.Remove(path) }
-func (osFS) Rename(from, to string) error          { return rename(from, to) }
-func (osFS) Mkdir(path string) error               { return os.Mkdir(path, 0o700) }
-func (osFS) SyncDir(path string) error             { return syncDir(path) }
-func (osFS) Stat(path string) (fs.FileInfo, error) { return os.Stat(path) }
+func (osFS) Remove(path string) error     { return os.Remove(path) }
+func (osFS) Rename(from, to string) error { return rename(from, to) }
+func (osFS) Mkdir(path string) error      { return os.Mkdir(path, 0o700) }
+func (osFS) SyncDir(path string) error    { return syncDir(path) }
+func (osFS) Touch(path string) error      { return os.Chtimes(path, time.Time{}, time.Now()) }
+
+func (osFS) Stat(path string) (fs.FileInfo, error) {
+	info, err := os.Stat(path)
+	return info, explain(err)
+}
 
 func (osFS) Open(path string) (File, error) {
 	f, err := openFile(path, os.O_RDONLY)
 	if err != nil {
-		return nil, err
+		return nil, explain(err)
 	}
 	return f, nil
 }
@@ -94,7 +102,7 @@ func (osFS) RemoveUnclaimed(path string) error {
 func (osFS) List(path string) ([]string, error) {
 	dir, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return nil, explain(err)
 	}
 	defer dir.Close()
 	return dir.Readdirnames(0)

@@ -82,13 +82,13 @@ func (a Audit) Run(ctx context.Context) (Result, error) {
 		visited: make(map[tree.Node]Losses),
 		counted: make(map[uint64]struct{}),
 		result: Result{
-			Root: a.Root, Margin: math.MaxInt, Survives: math.MaxInt,
+			Root: a.Root, Margin: math.MaxInt, Survives: math.MaxInt, FilesSurvived: math.MaxInt,
 			Members: make([]MemberResult, len(a.Members)),
 		},
 	}
 	err := w.root(ctx)
 	for m := range w.result.Members {
-		w.result.Members[m].Err = w.stores.fault(m)
+		w.result.Members[m].Silent, w.result.Members[m].Err = w.stores.fault(m)
 	}
 	return w.result, err
 }
@@ -100,7 +100,6 @@ func (w *walk) root(ctx context.Context) error {
 		return err
 	}
 	root, shard := w.result.Root, g.Items[0].shard
-	w.result.RootCopies = g.Items[0].copies
 	if shard != nil && !tree.IsLeaf(root.Size) {
 		refs, err := tree.ParseGroup(root, shard)
 		if err != nil {
@@ -112,7 +111,9 @@ func (w *walk) root(ctx context.Context) error {
 	} else if shard != nil {
 		w.advance(root.Size)
 	}
-	return w.conclude(ctx, g)
+	err = w.conclude(ctx, g)
+	w.result.RootCopies = g.Items[0].copies
+	return err
 }
 
 // findRoot returns the group of the root and its replicas. It sets the result's
@@ -244,22 +245,23 @@ func (w *walk) descend(ctx context.Context, g *Group) (map[tree.Node]*Losses, er
 	return below, interrupted
 }
 
-// conclude adds a gathered group to the result and runs the Action on it.
+// conclude runs the Action on a gathered group, and adds the group to the result
+// as that leaves it.
 func (w *walk) conclude(ctx context.Context, g *Group) (err error) {
-	g.Margin = g.margin()
-	risk := g.risk(w.result.Root.Level.AssumedLoss())
-	survives := g.tolerance(len(w.Members))
 	var written int
 	if w.Action != nil {
 		written, err = w.Action(ctx, w.stores, g)
 	}
+	g.Margin = g.margin()
+	risk := g.risk(w.result.Root.Level.AssumedLoss())
+	survives, files := g.tolerance(len(w.Members)), w.filesSurvived(ctx, g)
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	r := &w.result
 	r.Written += int64(written)
 	r.Risk += (1 - r.Risk) * risk
-	r.Survives = min(r.Survives, survives)
+	r.Survives, r.FilesSurvived = min(r.Survives, survives), min(r.FilesSurvived, files)
 	r.Undecided = r.Undecided || g.undecided()
 	if g.Refs != nil || r.Margin == math.MaxInt {
 		r.Margin = min(r.Margin, g.Margin)

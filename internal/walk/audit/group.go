@@ -16,7 +16,11 @@ import (
 // A Finding is what the members have at one address.
 type Finding struct {
 	good, corrupt place.Mask
-	unsure        bool // some member could not be asked
+	unsure        place.Mask // members that could not be asked
+	usable        place.Mask // members whose copy yields the item, good or not
+	// sightings is where the members that scatter keep usable copies. It may lack
+	// those that they did not need to offer.
+	sightings []sighting
 }
 
 // A State sums up a Finding. The letters are those of propolis.ShardState.
@@ -37,7 +41,7 @@ func (f Finding) State() State {
 		return Corrupt
 	case f.good != 0:
 		return Good
-	case f.unsure:
+	case f.unsure != 0:
 		return Unreachable
 	}
 	return Missing
@@ -94,6 +98,8 @@ type Group struct {
 	Items        []Item
 	Margin       int
 	index        []uint8 // by place, into Items
+	// allSighted says that the findings have the sightings of every copy.
+	allSighted bool
 }
 
 func newGroup(refs *tree.Group, offset int64) *Group {
@@ -157,7 +163,7 @@ func (g *Group) decodable() bool {
 // whether the group is lost.
 func (g *Group) undecided() bool {
 	gone := func(it *Item) bool {
-		return !it.available() && !it.unsure && !slices.ContainsFunc(it.Replicas, func(r Replica) bool { return r.unsure })
+		return !it.available() && it.unsure == 0 && !slices.ContainsFunc(it.Replicas, func(r Replica) bool { return r.unsure != 0 })
 	}
 	return !g.decodable() && g.lacking(gone) <= g.spare()
 }

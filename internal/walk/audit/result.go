@@ -24,14 +24,18 @@ type Result struct {
 	RootCopies int
 	Risk       float64
 	Survives   int
-	Members    []MemberResult
-	Written    int64
+	// FilesSurvived is [math.MaxInt] if the file does not depend on any store that
+	// scatters.
+	FilesSurvived int
+	Members       []MemberResult
+	Written       int64
 }
 
 // A MemberResult is one store's part in a Result.
 type MemberResult struct {
 	Good, Corrupt int64
 	Err           error
+	Silent        bool
 }
 
 func (r *Result) add(f Finding) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +24,7 @@ type Stores struct {
 	mu     sync.Mutex
 	faults []error    // the first of each member
 	down   place.Mask // not to be tried again
+	silent place.Mask // down from the start, or since they let a request time out
 }
 
 func newStores(members []store.Member, timeout time.Duration) *Stores {
@@ -30,6 +32,7 @@ func newStores(members []store.Member, timeout time.Duration) *Stores {
 	for m, member := range members {
 		if member.Down != nil {
 			s.report(m, member.Down, true)
+			s.silent |= 1 << m
 		}
 	}
 	return s
@@ -44,10 +47,18 @@ func (s *Stores) report(m int, err error, down bool) {
 	}
 }
 
-func (s *Stores) fault(m int) error {
+// giveUpOn reports a member that has left a whole request unanswered.
+func (s *Stores) giveUpOn(m int, err error) {
+	s.report(m, err, true)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.faults[m]
+	s.silent |= 1 << m
+}
+
+func (s *Stores) fault(m int) (silent bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.silent.Has(m), s.faults[m]
 }
 
 func (s *Stores) downNow() place.Mask {
@@ -93,24 +104,28 @@ func (s *Stores) find(ctx context.Context, addrs []chunk.Address, targets []targ
 		return
 	}
 	q := &query{addrs: addrs, targets: targets}
-	down := s.downNow()
-	var asking sync.WaitGroup
-	for m, member := range s.members {
-		if down.Has(m) {
-			q.note(m, make([]outcome, len(addrs)))
-			continue
-		}
-		asking.Go(func() {
-			outcomes, err := q.ask(ctx, member.Store, s.timeout, presence)
-			unsure := q.note(m, outcomes)
-			// A member that fails a whole batch would make every group wait.
-			const batch = 8
-			if unsure > 0 && ctx.Err() == nil {
-				s.report(m, err, unsure == len(addrs) && unsure >= batch)
-			}
-		})
+	place.Each(s.members, func(m int) error {
+		s.ask(ctx, m, q, presence)
+		return nil
+	})
+}
+
+// ask puts a query to one member, and notes what it says and how it fails.
+func (s *Stores) ask(ctx context.Context, m int, q *query, presence bool) {
+	if s.downNow().Has(m) {
+		q.note(m, make([]outcome, len(q.addrs)))
+		return
 	}
-	asking.Wait()
+	outcomes, err := q.ask(ctx, s.members[m].Store, s.timeout, presence)
+	// A member that fails a whole batch would make every group wait.
+	const batch = 8
+	switch unsure := q.note(m, outcomes); {
+	case unsure == 0 || ctx.Err() != nil:
+	case unsure == len(q.addrs) && len(s.members) > 1 && (errors.Is(err, fetch.ErrNoAnswer) || errors.Is(err, context.DeadlineExceeded)):
+		s.giveUpOn(m, err)
+	default:
+		s.report(m, err, unsure == len(q.addrs) && unsure >= batch)
+	}
 }
 
 // A query is one batch of addresses, put to all the members.
@@ -125,6 +140,7 @@ type outcome struct {
 	state    State // zero if it could not be asked
 	answered bool
 	usable   bool // it yields the item, even if Swarm would refuse the replica
+	location store.Location
 }
 
 // ask returns a member's outcomes, and the reason for those that are unsure.
@@ -174,7 +190,7 @@ func (q *query) verify(answers []store.Answer, outcomes []outcome) {
 		}
 		a := &answers[i]
 		t := q.targets[a.Index]
-		outcomes[a.Index].usable = true
+		outcomes[a.Index].usable, outcomes[a.Index].location = true, a.Location
 		if t.site != nil && !t.site.Intact(a.Data, chunk.Chunk{Address: t.item.Address, Data: shard.Chunk()}) {
 			a.Err = store.ErrCorrupt
 		}
@@ -191,7 +207,7 @@ func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Dur
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	outcomes := make([]outcome, len(q.addrs))
-	held, err := prober.Has(ctx, q.addrs)
+	held, locations, err := locate(ctx, prober, q.addrs)
 	if err == nil && len(held) != len(q.addrs) {
 		err = fmt.Errorf("the store answered for %d of %d chunks", len(held), len(q.addrs))
 	}
@@ -200,31 +216,57 @@ func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Dur
 	}
 	for i := range outcomes {
 		if outcomes[i].state = Missing; held[i] {
-			outcomes[i] = outcome{state: Good, usable: true}
+			outcomes[i] = outcome{state: Good, usable: true, location: locations[i]}
 		}
 	}
 	return outcomes, nil
 }
 
-// note records member m's outcomes, and returns how many of them are unsure.
+// locate asks a store which chunks it has and, if it can tell, where.
+func locate(ctx context.Context, prober store.Prober, addrs []chunk.Address) (held []bool, locations []store.Location, err error) {
+	scatterer, ok := prober.(store.Scatterer)
+	if !ok {
+		held, err = prober.Has(ctx, addrs)
+		return held, make([]store.Location, len(held)), err
+	}
+	locations, err = scatterer.Locate(ctx, addrs)
+	held = make([]bool, len(locations))
+	for i, at := range locations {
+		held[i] = at.File != ""
+	}
+	return held, locations, err
+}
+
+// note records member m's outcomes in place of any earlier ones, and returns how
+// many of them are unsure.
 func (q *query) note(m int, outcomes []outcome) (unsure int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	member := place.Mask(1) << m
+	var room []sighting // one allocation for the first sighting of each finding
 	for i, o := range outcomes {
-		t := q.targets[i]
+		item, f := q.targets[i].item, q.targets[i].finding
+		f.good, f.corrupt, f.unsure = f.good&^member, f.corrupt&^member, f.unsure&^member
 		switch o.state {
 		case Good:
-			t.finding.good |= 1 << m
+			f.good |= member
 		case Corrupt:
-			t.finding.corrupt |= 1 << m
+			f.corrupt |= member
 		case Missing:
 		default:
-			t.finding.unsure = true
+			f.unsure |= member
 			unsure++
 		}
-		if o.usable {
-			t.item.holders |= 1 << m
-			t.item.copies++
+		if o.usable && !f.usable.Has(m) {
+			f.usable, item.holders = f.usable|member, item.holders|member
+			item.copies++
+		}
+		if o.usable && o.location.File != "" {
+			if f.sightings == nil {
+				room = slices.Grow(room, len(outcomes)-i)
+				f.sightings, room = room[:0:1], room[1:1]
+			}
+			f.sight(sighting{m, o.location})
 		}
 	}
 	return unsure

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -24,23 +23,35 @@ func Members(ctx context.Context, st store.Store) []store.Member {
 // from the content, so a group that is put twice lands where it did before.
 func Turn(addr chunk.Address) uint32 { return binary.BigEndian.Uint32(addr[chunk.AddressSize-4:]) }
 
-// Put writes each chunk to the members in its mask, to all of them at once,
-// and returns the outcome for each member.
-func Put(ctx context.Context, members []store.Member, chunks []chunk.Chunk, to []Mask) []error {
-	errs := make([]error, len(members))
-	var puts sync.WaitGroup
-	for m, member := range members {
-		var share []chunk.Chunk
-		for i, c := range chunks {
+// Put writes each chunk of a group to the members in its mask, to all of them at
+// once, and returns the outcome for each member.
+func Put(ctx context.Context, members []store.Member, g store.Group, to []Mask) []error {
+	return Each(members, func(m int) error {
+		share := store.Group{Spare: g.Spare, Survive: g.Survive}
+		for i, c := range g.Chunks {
 			if to[i].Has(m) {
-				share = append(share, c)
+				share.Chunks, share.Weights = append(share.Chunks, c), append(share.Weights, g.Weights[i])
 			}
 		}
-		if len(share) > 0 {
-			puts.Go(func() { errs[m] = member.Store.Put(ctx, share) })
+		if len(share.Chunks) == 0 {
+			return nil
+		}
+		return store.PutGroup(ctx, members[m].Store, share)
+	})
+}
+
+// Each calls do for all the members at once, and returns the outcomes.
+func Each(members []store.Member, do func(m int) error) []error {
+	errs := make([]error, len(members))
+	var calls sync.WaitGroup
+	for m := range members {
+		if m == len(members)-1 {
+			errs[m] = do(m)
+		} else {
+			calls.Go(func() { errs[m] = do(m) })
 		}
 	}
-	puts.Wait()
+	calls.Wait()
 	return errs
 }
 
@@ -52,7 +63,7 @@ func PutEverywhere(ctx context.Context, members []store.Member, chunks []chunk.C
 			return fmt.Errorf("store %s is down: %w", m.Name, m.Down)
 		}
 	}
-	return Blame(members, Put(ctx, members, chunks, slices.Repeat([]Mask{1<<len(members) - 1}, len(chunks))))
+	return Blame(members, Each(members, func(m int) error { return members[m].Store.Put(ctx, chunks) }))
 }
 
 // Blame returns the first error of a [Put], with the name of its member.

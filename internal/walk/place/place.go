@@ -1,9 +1,11 @@
 // Package place decides which members of a set of stores hold which shards of
-// a group, so that the group outlives the loss of whole members.
+// a group, so that the group outlives the loss of whole members. It does
+// the same for the lanes within one store.
 package place
 
 import (
 	"fmt"
+	"iter"
 	"math/bits"
 	"slices"
 	"sync"
@@ -12,13 +14,22 @@ import (
 )
 
 // A Mask is a set of members: bit i stands for member i.
-type Mask uint32
+type Mask uint64
 
 // Has reports whether member i is in the set.
 func (m Mask) Has(i int) bool { return m>>i&1 == 1 }
 
 // Count returns the number of members in the set.
-func (m Mask) Count() int { return bits.OnesCount32(uint32(m)) }
+func (m Mask) Count() int { return bits.OnesCount64(uint64(m)) }
+
+// All yields the members in the set, in order.
+func (m Mask) All() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for left := m; left != 0 && yield(bits.TrailingZeros64(uint64(left))); {
+			left &= left - 1
+		}
+	}
+}
 
 // rotate renumbers each member i of n as i+by, modulo n.
 func (m Mask) rotate(by, n int) Mask { return (m<<by | m>>(n-by)) & (1<<n - 1) }
@@ -101,18 +112,6 @@ func (g Goal) plan(shards, spare int) []Shard {
 	g.complete(plan, spare)
 	plans.Store(key, plan)
 	return plan
-}
-
-// Tolerance returns the largest number of members whose loss, whichever they
-// are, leaves the group decodable, or -1 if it is not decodable now.
-func Tolerance(shards []Shard, spare, members int) int {
-	fatal := members
-	for lost, places := range losses(shards, members) {
-		if places > spare {
-			fatal = min(fatal, Mask(lost).Count())
-		}
-	}
-	return fatal - 1
 }
 
 // losses returns, for each set of members, the places that go with it.

@@ -31,39 +31,39 @@ func NewOutput(members []store.Member, survive int) *Output {
 // PutGroup stores a group, given the chunk at each of its places. It leaves out
 // those without Data.
 func (o *Output) PutGroup(ctx context.Context, g *tree.Group, chunks []chunk.Chunk) error {
+	group := store.Group{Spare: g.Parities, Survive: g.Scheme.Level.FilesSurvived()}
 	distinct, _ := tree.Distinguish(g.Addresses)
 	absent := func(c chunk.Chunk) bool { return c.Data == nil }
 	if len(o.members) == 1 && len(distinct) == len(chunks) && !slices.ContainsFunc(chunks, absent) {
-		return o.members[0].Store.Put(ctx, chunks) // nothing to guard, leave out or place
+		group.Chunks = chunks // nothing to guard, leave out or place
+		return store.PutGroup(ctx, o.members[0].Store, group)
 	}
 	sites := guard.Sites(g, distinct)
-	batch := make([]chunk.Chunk, 0, len(distinct))
-	shards := make([]place.Shard, 0, len(distinct))
 	for i, d := range distinct {
 		c := chunks[d.First]
 		if absent(c) {
 			continue
 		}
-		batch, shards = append(batch, c), append(shards, place.Shard{Weight: d.Weight})
+		group.Chunks, group.Weights = append(group.Chunks, c), append(group.Weights, d.Weight)
 		if sites != nil && o.needsGuard(c.Address, len(sites[i])) {
-			if err := o.putCopies(ctx, wrap(nil, c, sites[i]), 0); err != nil {
+			if err := o.put(ctx, place.Copies(wrap(nil, c, sites[i])), 0); err != nil {
 				return err
 			}
 		}
 	}
-	return o.put(ctx, batch, shards, g.Parities, o.survive)
+	return o.put(ctx, group, o.survive)
 }
 
 // PutRoot stores a root and its replicas at the sites.
 func (o *Output) PutRoot(ctx context.Context, root chunk.Chunk, sites []replica.Site) error {
-	return o.putCopies(ctx, wrap([]chunk.Chunk{root}, root, sites), o.survive)
+	return o.put(ctx, place.Copies(wrap([]chunk.Chunk{root}, root, sites)), o.survive)
 }
 
 func wrap(dst []chunk.Chunk, c chunk.Chunk, sites []replica.Site) []chunk.Chunk {
-	for _, site := range sites {
-		dst = append(dst, site.Wrap(c))
+	if len(sites) == 0 {
+		return dst
 	}
-	return dst
+	return replica.AppendWrapped(dst, replica.AppendCopies(nil, c, sites))
 }
 
 // needsGuard reports whether addr lacks some of count replicas, and notes that
@@ -82,26 +82,19 @@ func (o *Output) needsGuard(addr chunk.Address, count int) bool {
 	return true
 }
 
-// putCopies stores chunks of which any one is enough.
-func (o *Output) putCopies(ctx context.Context, copies []chunk.Chunk, survive int) error {
-	shards := make([]place.Shard, len(copies))
-	for i := range shards {
-		shards[i].Weight = 1
-	}
-	return o.put(ctx, copies, shards, len(copies)-1, survive)
-}
-
-func (o *Output) put(ctx context.Context, chunks []chunk.Chunk, shards []place.Shard, spare, survive int) error {
-	if len(chunks) == 0 {
+// put stores a group so that it outlives any survive of the members.
+func (o *Output) put(ctx context.Context, g store.Group, survive int) error {
+	if len(g.Chunks) == 0 {
 		return nil
 	}
 	if len(o.members) == 1 {
-		return o.members[0].Store.Put(ctx, chunks)
+		return store.PutGroup(ctx, o.members[0].Store, g)
 	}
-	place.Goal{Members: len(o.members), Survive: survive}.Complete(shards, spare, place.Turn(chunks[0].Address))
+	shards := place.Shards(g)
+	place.Goal{Members: len(o.members), Survive: survive}.Complete(shards, g.Spare, place.Turn(g.Chunks[0].Address))
 	to := make([]place.Mask, len(shards))
 	for i := range shards {
 		to[i] = shards[i].Holders
 	}
-	return place.Blame(o.members, place.Put(ctx, o.members, chunks, to))
+	return place.Blame(o.members, place.Put(ctx, o.members, g, to))
 }

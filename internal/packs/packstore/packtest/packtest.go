@@ -43,10 +43,10 @@ func Addresses(chunks []chunk.Chunk) []chunk.Address {
 	return addrs
 }
 
-// Save puts chunks and flushes.
+// Save puts chunks, all in one lane, and flushes.
 func Save(t testing.TB, st store.Store, chunks []chunk.Chunk) {
 	t.Helper()
-	if err := errors.Join(st.Put(t.Context(), chunks), st.Flush(t.Context())); err != nil {
+	if err := errors.Join(store.PutGroup(t.Context(), st, store.Group{Chunks: chunks}), st.Flush(t.Context())); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -19,10 +19,21 @@ type node struct {
 	synced  []byte
 	dirty   []span // what the next sync copies from data to synced
 	bad     span
+
+	modified time.Time
+}
+
+// touch moves the modification time on, however coarse the clock.
+func (n *node) touch() {
+	if now := time.Now(); now.After(n.modified) {
+		n.modified = now
+	} else {
+		n.modified = n.modified.Add(1)
+	}
 }
 
 func (n *node) after(loss Loss) *node {
-	c := &node{dir: n.dir, data: slices.Clone(n.synced), synced: slices.Clone(n.synced), bad: n.bad}
+	c := &node{dir: n.dir, data: slices.Clone(n.synced), synced: slices.Clone(n.synced), bad: n.bad, modified: n.modified}
 	if loss == Process {
 		c.data, c.dirty = slices.Clone(n.data), slices.Clone(n.dirty)
 	}
@@ -70,6 +81,7 @@ func (f *file) WriteAt(p []byte, offset int64) (count int, err error) {
 		end := offset + int64(len(p))
 		n.data, n.dirty = resize(n.data, max(end, int64(len(n.data)))), append(n.dirty, span{offset, end})
 		count = copy(n.data[offset:], p)
+		n.touch()
 		return err
 	})
 	return count, err
@@ -107,21 +119,28 @@ func (f *file) Close() error {
 	})
 }
 
-// An info says that everything has just been changed.
 type info struct {
-	name string
-	size int64
-	dir  bool
+	name     string
+	size     int64
+	modified time.Time
+	node     *node
 }
 
-func (i info) Name() string       { return i.name }
-func (i info) Size() int64        { return i.size }
-func (i info) IsDir() bool        { return i.dir }
-func (i info) ModTime() time.Time { return time.Now() }
-func (i info) Sys() any           { return nil }
+func (i info) Name() string { return i.name }
+func (i info) Size() int64  { return i.size }
+func (i info) IsDir() bool  { return i.node.dir }
+func (i info) Sys() any     { return i.node }
+
+// ModTime says of a directory that it has just been changed.
+func (i info) ModTime() time.Time {
+	if i.IsDir() {
+		return time.Now()
+	}
+	return i.modified
+}
 
 func (i info) Mode() fs.FileMode {
-	if i.dir {
+	if i.IsDir() {
 		return fs.ModeDir
 	}
 	return 0

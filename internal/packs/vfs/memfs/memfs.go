@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
@@ -105,6 +106,7 @@ func (m *FS) Edit(path string, edit func(data []byte) []byte) {
 	n := m.names[path]
 	n.data = edit(n.data)
 	n.synced, n.dirty = slices.Clone(n.data), nil
+	n.touch()
 }
 
 // Spoil makes a range of a file unreadable, as bad sectors are.
@@ -112,6 +114,27 @@ func (m *FS) Spoil(path string, start, end int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.names[path].bad = span{start, end}
+	m.names[path].touch()
+}
+
+// Age moves every file's modification time back, as if that much time had passed.
+func (m *FS) Age(by time.Duration) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, n := range m.names {
+		n.modified = n.modified.Add(-by)
+	}
+}
+
+// Touch implements [vfs.FS].
+func (m *FS) Touch(path string) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	n, err := m.lookup(path)
+	if err == nil {
+		n.touch()
+	}
+	return err
 }
 
 func isRoot(path string) bool { return filepath.Dir(path) == path }
@@ -170,7 +193,7 @@ func (m *FS) Open(path string) (vfs.File, error) {
 
 // Create implements [vfs.FS].
 func (m *FS) Create(path string) (vfs.File, error) {
-	n := &node{claimed: true}
+	n := &node{claimed: true, modified: time.Now()}
 	if err := m.add(Create, path, n); err != nil {
 		return nil, err
 	}
@@ -243,5 +266,5 @@ func (m *FS) Stat(path string) (fs.FileInfo, error) {
 	if err != nil {
 		return nil, err
 	}
-	return info{filepath.Base(path), int64(len(n.data)), n.dir}, nil
+	return info{filepath.Base(path), int64(len(n.data)), n.modified, n}, nil
 }

@@ -1,0 +1,199 @@
+package pack
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/propolis-store/propolis/internal/packs/vfs"
+	"github.com/propolis-store/propolis/store"
+)
+
+const (
+	// windowSize is the most that is held of one file. Of that, behind is kept of
+	// what has been passed, since readers have several groups under way at once.
+	windowSize, behind = 2 << 20, 384 << 10
+	// maxWindows is enough for one pack in each lane.
+	maxWindows = store.Lanes
+	// longRead is a read that gains nothing from reading ahead.
+	longRead = 256 << 10
+	// near is how far apart the reads of one run may be.
+	near = 1 << 20
+	// A run of minRun bytes earns a window gain times as long.
+	minRun, gain = 64 << 10, 16
+	// idleReads of other files go by before a file's window may be taken.
+	idleReads = 4 * maxWindows
+	// maxWindowAge bounds how long damage that changes no file's time goes unseen.
+	maxWindowAge = time.Minute
+	maxStreams   = 1024
+)
+
+// ahead serves all the stores of a process, so that a set of many takes no more
+// memory than one.
+var ahead = readAhead{streams: make(map[streamKey]*stream)}
+
+// A readAhead turns the short reads of a scattered file, which go round its packs
+// in turn, into long ones. A disk that seeks would otherwise do little else.
+type readAhead struct {
+	mu      sync.Mutex
+	streams map[streamKey]*stream
+	holders []*stream // those with a buffer
+	reads   int64
+}
+
+type streamKey struct {
+	directory *directory
+	name      string
+}
+
+// A stream is the reads of one file.
+type stream struct {
+	streamKey
+	lastRead int64 // the number of its latest read; guarded by the readAhead
+
+	mu sync.Mutex
+	// The reads outside the window have made a run of so many bytes, up to last.
+	run, last int64
+	// window is the bytes at start, as read from file at some time. Its capacity is
+	// the stream's buffer.
+	window []byte
+	start  int64
+	file   fs.FileInfo
+	read   time.Time
+	// avoid is the end of a window that could not be read.
+	avoid int64
+}
+
+// readAt reports whether it has filled p. If not, the caller reads the file, and
+// meets any error itself.
+func (r *readAhead) readAt(d *directory, name string, p []byte, offset int64) bool {
+	if len(p) >= longRead {
+		return false
+	}
+	s := r.stream(streamKey{d, name})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.window) > 0 && !s.current() {
+		s.window = s.window[:0]
+	}
+	end := offset + int64(len(p))
+	if !s.holds(offset, end) {
+		length := s.earned(offset, end)
+		if length == 0 || !r.lend(s) || !s.fill(offset, length) || !s.holds(offset, end) {
+			return false
+		}
+	}
+	s.run = 0
+	copy(p, s.window[offset-s.start:])
+	return true
+}
+
+func (r *readAhead) stream(key streamKey) *stream {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.streams[key]
+	if s == nil {
+		if len(r.streams) >= maxStreams {
+			clear(r.streams)
+			for _, holder := range r.holders {
+				r.streams[holder.streamKey] = holder
+			}
+		}
+		s = &stream{streamKey: key}
+		r.streams[key] = s
+	}
+	r.reads++
+	s.lastRead = r.reads
+	return s
+}
+
+// lend gives a stream a buffer, if it has none and one is free or idle.
+func (r *readAhead) lend(s *stream) bool {
+	if s.window != nil {
+		return true
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.holders) < maxWindows {
+		r.holders, s.window = append(r.holders, s), make([]byte, 0, windowSize)
+		return true
+	}
+	for i, idle := range r.holders {
+		if r.reads-idle.lastRead > idleReads && idle.mu.TryLock() {
+			r.holders[i], s.window, idle.window = s, idle.window[:0], nil
+			idle.mu.Unlock()
+			return true
+		}
+	}
+	return false
+}
+
+// forget lets go of what is held for a directory.
+func (r *readAhead) forget(d *directory) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	maps.DeleteFunc(r.streams, func(key streamKey, _ *stream) bool { return key.directory == d })
+	r.holders = slices.DeleteFunc(r.holders, func(s *stream) bool { return s.directory == d })
+}
+
+func (s *stream) end() int64 { return s.start + int64(len(s.window)) }
+
+func (s *stream) holds(offset, end int64) bool {
+	return len(s.window) > 0 && s.start <= offset && end <= s.end()
+}
+
+// current reports whether the file is still as it was when the window was read.
+func (s *stream) current() bool {
+	info, err := s.directory.fs.Stat(s.directory.join(s.name))
+	return err == nil && vfs.SameFile(info, s.file) && info.Size() == s.file.Size() &&
+		info.ModTime().Equal(s.file.ModTime()) && time.Since(s.read) < maxWindowAge
+}
+
+// earned notes a read that the window lacks, and returns how long a window it has
+// earned, if any.
+func (s *stream) earned(offset, end int64) int64 {
+	switch {
+	case offset < s.avoid && s.avoid-offset <= windowSize:
+		return 0
+	case len(s.window) > 0 && s.start <= offset && offset <= s.end()+near:
+		return windowSize
+	case max(offset-s.last, s.last-offset) > near:
+		s.run = 0
+	}
+	if s.run, s.last = s.run+end-offset, end; s.run < minRun {
+		return 0
+	}
+	return min(gain*s.run, windowSize)
+}
+
+// fill moves the window to a read at offset. It keeps what it already has of the
+// new range, and reads the rest at once.
+func (s *stream) fill(offset, length int64) bool {
+	start, kept := max(0, offset-behind), 0
+	if len(s.window) > 0 && s.start <= offset && start < s.end() {
+		start = max(start, s.start)
+		kept = copy(s.window, s.window[start-s.start:])
+	}
+	path := s.directory.join(s.name)
+	s.window, s.start, s.read = s.window[:0], start, time.Now()
+	info, err := s.directory.fs.Stat(path)
+	if err != nil {
+		return false
+	}
+	f, err := s.directory.fs.Open(path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	n, err := f.ReadAt(s.window[kept:max(length, int64(kept))], start+int64(kept))
+	if err != nil && !errors.Is(err, io.EOF) {
+		s.avoid = start + length
+		return false
+	}
+	s.window, s.file = s.window[:kept+n], info
+	return true
+}
