@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -91,9 +92,11 @@ func (m *Manifest) list(prefix string, shallow bool) (Listing, error) {
 	if err := l.loadAll(&top); err != nil {
 		return Listing{}, err
 	}
-	if _, err := l.measure(&top, len(prefix)); err != nil {
+	size, err := l.measure(&top, len(prefix))
+	if err != nil {
 		return Listing{}, err
 	}
+	l.Nodes, l.Files = slices.Grow(l.Nodes, int(size.nodes)), slices.Grow(l.Files, int(size.files))
 	l.unfold(&top, prefix)
 	return l.Listing, nil
 }
@@ -109,6 +112,9 @@ func (l *lister) loadAll(top *fork) error {
 	load := func(ctx context.Context, n *listed) error {
 		var size int
 		n.node, size, n.err = l.load(ctx, n.ref)
+		for i := range n.forks() {
+			n.node.forks[i].metadata = nil // a third of a listing's memory, and of no more use
+		}
 		if bytes.Add(int64(max(size, overhead))) > maxListBytes {
 			return fmt.Errorf("%w: its nodes take more than %d bytes", ErrLimit, maxListBytes)
 		}

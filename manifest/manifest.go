@@ -129,7 +129,7 @@ func (m *Manifest) Lookup(path string) (Entry, error) {
 }
 
 func (f *fork) entry(path string, child *node) Entry {
-	h := Header{Path: path, ContentType: f.metadata[keyContentType], Filename: f.metadata[keyFilename]}
+	h := Header{Path: path, ContentType: f.contentType, Filename: f.filename}
 	if f.attributes != nil && f.attributes.Mode.IsRegular() {
 		h.Attributes = f.attributes
 	}

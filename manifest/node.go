@@ -51,8 +51,9 @@ type fork struct {
 	kind     kind
 	child    propolis.Reference
 	metadata map[string]string
-	// attributes are those of the metadata, in a fork that was read.
-	attributes *Attributes
+	// The rest repeats what the metadata says, in a fork that was read.
+	contentType, filename string
+	attributes            *Attributes
 }
 
 // obfuscate applies the key at the start of data to the rest, which undoes it too.
@@ -199,6 +200,7 @@ func (in *input) fork(width int, metadata bool) (fork, error) {
 			return f, malformed("has metadata that is no map of strings")
 		}
 	}
+	f.contentType, f.filename = f.metadata[keyContentType], f.metadata[keyFilename]
 	var err error
 	if text, ok := f.metadata[keyAttributes]; ok {
 		f.attributes, err = parseAttributes(text)

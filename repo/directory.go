@@ -18,12 +18,27 @@ type part struct {
 	alone bool // it is on its own, or the only file
 }
 
-// An outcome is what became of one distinct part.
+// An outcome is what is kept of one distinct part, for the other paths that it has.
 type outcome struct {
+	paths   int // of the files that have this content
+	started bool
+	size    int64
+	trouble *result // nil if it is healthy
+}
+
+// A result is what the verb made of a part.
+type result struct {
 	report    propolis.Report
 	malformed error
-	included  bool
-	paths     int // of the files that have this content
+}
+
+// A directoryJob is a job on its way through the parts of a directory.
+type directoryJob struct {
+	do       verb
+	opts     []propolis.Option
+	meter    meter
+	outcomes map[propolis.Reference]outcome
+	health   Health
 }
 
 func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Health, error) {
@@ -31,74 +46,106 @@ func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 	if err != nil {
 		return Health{}, err
 	}
-	var h Health
+	d := &directoryJob{do: do, meter: meter{Progress: j.start, tell: j.progress}}
+	h := &d.health
 	h.Level, h.LevelAssumed = j.levelOf(ctx, listing.Files)
-	parts := partsOf(listing)
-	outcomes, err := j.each(ctx, parts, do, j.options(propolis.WithLevel(h.Level)))
-	if err != nil {
+	d.opts = j.options(propolis.WithLevel(h.Level))
+	d.outcomes = make(map[propolis.Reference]outcome, len(listing.Nodes)+len(listing.Files))
+	for _, f := range listing.Files {
+		d.outcomes[f.Reference] = outcome{paths: d.outcomes[f.Reference].paths + 1}
+	}
+	d.meter.TotalFiles += len(listing.Files)
+
+	// A file may be large, and then has workers of its own.
+	const nodeWorkers, fileWorkers = 32, 8
+	if err := d.cover(ctx, nodeWorkers, len(listing.Nodes), func(i int) part { return nodePart(listing.Nodes[i]) }); err != nil {
 		return Health{}, err
 	}
-	for _, p := range parts {
-		o := outcomes[p.ref]
-		if o.malformed != nil {
-			p.Status, p.Error = propolis.Lost, o.malformed.Error()
-		} else if !o.included {
-			h.include(o.report)
-			o.included = true
-		}
-		h.name(p.Part, o.report)
+	if err := d.cover(ctx, fileWorkers, len(listing.Files), func(i int) part {
+		return part{Part{Path: listing.Files[i].Path}, listing.Files[i].Reference, len(listing.Files) == 1}
+	}); err != nil {
+		return Health{}, err
 	}
 	// People look for their files first.
 	if i := slices.IndexFunc(h.Affected, func(p Part) bool { return !p.Node }); i > 0 {
 		h.Affected = slices.Concat(h.Affected[i:], h.Affected[:i])
 	}
-	return h, nil
+	return *h, nil
 }
 
-// partsOf returns the nodes, the root first, and then the files.
-func partsOf(listing manifest.Listing) []part {
-	parts := make([]part, 0, len(listing.Nodes)+len(listing.Files))
-	for _, n := range listing.Nodes {
-		p := part{Part: Part{Path: n.Prefix, Node: true}, ref: n.Reference}
-		switch {
-		case errors.Is(n.Err, propolis.ErrLost):
-			p.Status = propolis.Lost
-		case errors.Is(n.Err, propolis.ErrMalformed):
-			p.Status, p.Error = propolis.Lost, n.Err.Error()
-		case n.Err != nil:
-			p.Status, p.Error = propolis.Unknown, n.Err.Error()
-		}
-		parts = append(parts, p)
+func nodePart(n manifest.Node) part {
+	p := part{Part: Part{Path: n.Prefix, Node: true}, ref: n.Reference}
+	switch {
+	case errors.Is(n.Err, propolis.ErrLost):
+		p.Status = propolis.Lost
+	case errors.Is(n.Err, propolis.ErrMalformed):
+		p.Status, p.Error = propolis.Lost, n.Err.Error()
+	case n.Err != nil:
+		p.Status, p.Error = propolis.Unknown, n.Err.Error()
 	}
-	for _, f := range listing.Files {
-		parts = append(parts, part{Part{Path: f.Path}, f.Reference, len(listing.Files) == 1})
-	}
-	return parts
+	return p
 }
 
-// each runs the verb once for each distinct part, several at a time.
-func (j job) each(ctx context.Context, parts []part, do verb, opts []propolis.Option) (map[propolis.Reference]*outcome, error) {
-	const workers = 8
-	outcomes := make(map[propolis.Reference]*outcome)
-	var distinct []part
-	meter := &meter{Progress: j.start, tell: j.progress}
-	for _, p := range parts {
-		if outcomes[p.ref] == nil {
-			outcomes[p.ref], distinct = new(outcome), append(distinct, p)
+// A task is one path of a part. Only the first path has a result.
+type task struct {
+	part
+	paths  int
+	result *result
+}
+
+// cover runs the verb once for each distinct one of count parts, and adds them all to
+// the health in order. It takes a window of them at a time, so that few reports are held.
+func (d *directoryJob) cover(ctx context.Context, workers, count int, partAt func(int) part) error {
+	const window = 2048
+	tasks := make([]task, 0, min(count, window))
+	for next := 0; next < count; tasks = tasks[:0] {
+		for ; next < count && len(tasks) < window; next++ {
+			t := task{part: partAt(next)}
+			if o := d.outcomes[t.ref]; !o.started {
+				t.paths, t.result = o.paths, new(result)
+				d.outcomes[t.ref] = outcome{started: true}
+			}
+			tasks = append(tasks, t)
 		}
-		if !p.Node {
-			outcomes[p.ref].paths++
-			meter.TotalFiles++
+		if err := parallel.Each(ctx, workers, tasks, d.run); err != nil {
+			return err
+		}
+		for _, t := range tasks {
+			d.add(t)
 		}
 	}
-	return outcomes, parallel.Each(ctx, workers, distinct, func(ctx context.Context, p part) (err error) {
-		o := outcomes[p.ref]
-		if o.report, err = do(ctx, p, meter.watch(opts, o.paths)); errors.Is(err, propolis.ErrMalformed) {
-			o.malformed, err = err, nil
+	return nil
+}
+
+func (d *directoryJob) run(ctx context.Context, t task) (err error) {
+	if t.result == nil {
+		return nil
+	}
+	if t.result.report, err = d.do(ctx, t.part, d.meter.watch(d.opts, t.paths)); errors.Is(err, propolis.ErrMalformed) {
+		t.result.malformed, err = err, nil
+	}
+	d.meter.advance(0, t.paths)
+	return err
+}
+
+func (d *directoryJob) add(t task) {
+	o := d.outcomes[t.ref]
+	if r := t.result; r != nil {
+		if r.malformed == nil {
+			d.health.include(r.report)
 		}
-		meter.advance(0, o.paths)
-		return err
-	})
+		if o.size = r.report.Size; r.malformed != nil || r.report.Status != propolis.Healthy {
+			o.trouble = r
+		}
+		d.outcomes[t.ref] = o
+	}
+	report := propolis.Report{Size: o.size}
+	if o.trouble != nil {
+		if report = o.trouble.report; o.trouble.malformed != nil {
+			t.Status, t.Error = propolis.Lost, o.trouble.malformed.Error()
+		}
+	}
+	d.health.name(t.Part, report)
 }
 
 // A meter sums the progress of the parts of a directory.

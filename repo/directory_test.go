@@ -3,8 +3,10 @@ package repo_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 	"testing/fstest"
 
@@ -90,6 +92,27 @@ func TestAFileThatOnlyStartsAsAManifestIsAFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref)); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
+		t.Errorf("%+v (%v)", h, err)
+	}
+}
+
+func TestContentWithPathsFarApartIsCountedOnceAndNamedForEach(t *testing.T) {
+	const files = 2100 // more than are examined at a time
+	st, none := teststore.New(), propolis.WithLevel(propolis.None)
+	w := manifest.NewWriter(t.Context(), st, none)
+	for i := range files {
+		_ = w.Add(manifest.Header{Path: fmt.Sprintf("%04d", i)}, strings.NewReader(fmt.Sprintf("%04d", i%(files-2)))) // Commit returns any error
+	}
+	ref, err := w.Commit()
+	first, putErr := propolis.Put(t.Context(), st, strings.NewReader("0000"), none)
+	if err := errors.Join(err, putErr); err != nil {
+		t.Fatal(err)
+	}
+	st.Delete(first.Address())
+	var options repo.CheckOptions
+	options.Protection.Level = new(propolis.None)
+	h, err := only(over(st).Check(t.Context(), options, ref))
+	if err != nil || h.Missing != 1 || h.Files != files || h.Size != 4*(files-2) || len(h.Affected) != 2 || h.Affected[1].Path != "2098" {
 		t.Errorf("%+v (%v)", h, err)
 	}
 }
