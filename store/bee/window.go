@@ -1,6 +1,7 @@
 package bee
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -23,9 +24,10 @@ const (
 //
 // More requests than that only queue in the node, where they make every answer
 // slower and at last time out. So the window doubles while answers come as fast as
-// they ever have, and halves when they take much longer. A request that is far
-// overdue no longer counts: it is probably waiting for a silent peer, and must not
-// hold up the requests that could replace it.
+// they ever have, and halves when they take much longer.
+//
+// Requests that wait for a silent peer could fill the window, and hold up those that
+// would replace them. So beside the overdue ones there is always room for minWindow.
 type window struct {
 	ceiling int
 
@@ -37,7 +39,7 @@ type window struct {
 	heard   time.Time // when the node last answered anything
 
 	typical time.Duration // a moving average of the time that a delivery takes
-	best    time.Duration // the lowest mean of any round, or 0
+	best    time.Duration // the mean time of a delivery when the node has no backlog, or 0
 	round   round
 }
 
@@ -45,6 +47,7 @@ type window struct {
 type round struct {
 	count   int
 	total   time.Duration
+	ahead   int  // the most that any had ahead of it
 	crowded bool // some request had to queue
 }
 
@@ -52,6 +55,7 @@ type round struct {
 type flight struct {
 	admitted  chan struct{}
 	sent      time.Time // zero until then
+	ahead     int       // the requests that were in flight then
 	withdrawn bool      // it gave up in the queue
 }
 
@@ -106,7 +110,7 @@ func (w *window) leave(f *flight, result outcome) {
 		w.heard = time.Now()
 	}
 	if result == delivered {
-		w.learn(time.Since(f.sent))
+		w.learn(f)
 	}
 	w.admit()
 }
@@ -122,14 +126,14 @@ func (w *window) admit() {
 		if len(w.flights) >= w.ceiling {
 			return
 		}
-		if over := len(w.flights) - w.limit; over >= 0 {
-			if wait := w.flights[over].sent.Add(w.overdue()).Sub(now); wait > 0 {
+		if n := len(w.flights); n >= w.limit {
+			if wait := w.flights[n-minWindow].sent.Add(w.overdue()).Sub(now); wait > 0 {
 				w.round.crowded = true
 				w.admitAfter(wait)
 				return
 			}
 		}
-		f.sent = now
+		f.sent, f.ahead = now, len(w.flights)
 		w.flights = append(w.flights, f)
 		close(f.admitted)
 	}
@@ -147,35 +151,34 @@ func (w *window) admitAfter(wait time.Duration) {
 	})
 }
 
-// overdue returns the age at which a request stops counting against the limit.
+// overdue returns the age at which a request is no longer expected soon.
 func (w *window) overdue() time.Duration {
 	if w.typical == 0 {
 		return 2 * slow
 	}
-	return max(4*w.typical, slow/4)
+	return max(4*w.typical, slow)
 }
 
-// learn notes the time of one delivery, and moves the limit after each round.
-func (w *window) learn(took time.Duration) {
-	const smoothing = 16
-	if w.typical == 0 {
-		w.typical = took
-	}
-	w.typical += (took - w.typical) / smoothing
-	w.round.count++
-	w.round.total += took
-	if w.round.count < w.limit {
-		return
-	}
-	mean := w.round.total / time.Duration(w.round.count)
-	// At the narrowest, the time is the node's own and not that of a queue.
-	if w.best == 0 || mean < w.best || (w.limit == minWindow && len(w.flights) <= minWindow) {
-		w.best = mean
+// learn notes the time of one delivery, and moves the limit. Widening waits for a
+// window's worth of deliveries, and narrowing only for a few.
+func (w *window) learn(f *flight) {
+	const few = 16
+	took := time.Since(f.sent)
+	w.typical = cmp.Or(w.typical, took)
+	w.typical += (took - w.typical) / few
+
+	r := &w.round
+	r.count, r.total, r.ahead = r.count+1, r.total+took, max(r.ahead, f.ahead)
+	mean := r.total / time.Duration(r.count)
+	if r.count >= w.limit && (w.best == 0 || mean < w.best || r.ahead < minWindow) {
+		w.best = mean // with so few in flight, the time was the node's own and not a queue's
 	}
 	switch {
-	case mean > max(3*w.best, slow):
+	case r.count >= few && w.best > 0 && w.typical > max(3*w.best, slow):
 		w.limit = max(w.limit/2, minWindow)
-	case w.round.crowded && mean <= max(w.best+w.best/2, quick):
+	case r.count < w.limit:
+		return
+	case r.crowded && mean <= max(w.best+w.best/2, quick):
 		w.limit = min(2*w.limit, w.ceiling)
 	}
 	w.round = round{}

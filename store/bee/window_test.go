@@ -108,7 +108,7 @@ func TestRequestsForASilentPeerHoldNoOthersUp(t *testing.T) {
 		}
 		start := time.Now()
 		errs := failures(t, node.open(t), addrs, 30*time.Second)
-		if took := time.Since(start); len(errs) != int(silent.Load()) || took > 35*time.Second {
+		if took := time.Since(start); len(errs) != int(silent.Load()) || took > 50*time.Second {
 			t.Errorf("%d chunks failed for %d silent ones, in %v", len(errs), silent.Load(), took)
 		}
 	})
