@@ -74,10 +74,8 @@ func isProxied(r *http.Request) bool {
 }
 
 // confine sets the headers of what users have stored. The sandbox gives a page an
-// origin of its own, from which it then needs leave to read its own files.
+// origin of its own.
 func confine(h http.Header) {
 	h.Set("Content-Security-Policy", "sandbox allow-scripts allow-forms allow-popups allow-modals allow-downloads")
-	h.Set("Access-Control-Allow-Origin", "*")
-	h.Set("Access-Control-Expose-Headers", "Content-Disposition, Content-Range, Accept-Ranges, ETag, Swarm-Soc-Signature")
 	h.Set("Referrer-Policy", "no-referrer") // the address of the page may hold a key
 }

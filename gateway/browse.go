@@ -78,7 +78,7 @@ func getFiles(c *call) error {
 	if p.err != nil {
 		return p.err
 	}
-	m, err := manifest.Open(c.ctx, c.store, ref)
+	m, err := c.openSite(p, ref, nil)
 	if err != nil {
 		return err
 	}

@@ -5,11 +5,11 @@ import (
 	"encoding/hex"
 	"io"
 	"net/http"
-	"slices"
 	"strconv"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/swarm/feed"
 	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
@@ -146,20 +146,5 @@ func getSingleOwner(c *call) error {
 		return err
 	}
 	c.Header().Set("Content-Type", "application/octet-stream")
-	return c.serveFile(withRoot{c.store, root}, referenceOf(root.Address), opts)
-}
-
-// A withRoot is a store that also has the chunk which a single-owner chunk wraps.
-type withRoot struct {
-	store.Getter
-	root chunk.Chunk
-}
-
-func (w withRoot) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
-	// Whatever else is asked for beside the root is a replica of it.
-	if i := slices.Index(addrs, w.root.Address); i >= 0 {
-		receive([]store.Answer{{Index: i, Data: w.root.Data}})
-		return store.ErrNotFound
-	}
-	return w.Getter.Get(ctx, addrs, receive)
+	return c.serveFile(feed.WithRoot(c.store, root), referenceOf(root.Address), opts)
 }

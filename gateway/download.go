@@ -35,8 +35,12 @@ func (p *params) readOptions() []propolis.Option {
 		propolis.WithLevel(header(p, "Swarm-Redundancy-Level", propolis.ParseLevel, propolis.Paranoid)),
 		propolis.WithStrategy(header(p, "Swarm-Redundancy-Strategy", propolis.ParseStrategy, propolis.StrategyAuto)),
 		propolis.WithFallback(header(p, "Swarm-Redundancy-Fallback-Mode", parseBool, true)),
-		propolis.WithTimeout(header(p, "Swarm-Chunk-Retrieval-Timeout", parseTimeout, defaultChunkTimeout)),
+		propolis.WithTimeout(p.chunkTimeout()),
 	}
+}
+
+func (p *params) chunkTimeout() time.Duration {
+	return header(p, "Swarm-Chunk-Retrieval-Timeout", parseTimeout, defaultChunkTimeout)
 }
 
 func getBytes(c *call) error {
@@ -63,12 +67,9 @@ func getBzz(c *call) error {
 	if p.err != nil {
 		return p.err
 	}
-	m, err := manifest.Open(c.ctx, c.store, ref, opts...)
+	m, err := c.openSite(p, ref, opts)
 	if err != nil {
 		return err
-	}
-	if m.IsFeed() {
-		return errUnsupported("feeds")
 	}
 	entry, err := resolve(m, c.request.PathValue("path"))
 	switch {
@@ -77,7 +78,15 @@ func getBzz(c *call) error {
 	case err != nil:
 		return err
 	}
-	c.Header().Set("Content-Type", headerText(entry.ContentType))
+	typed := entry.ContentType != ""
+	if !typed {
+		if typed, err = m.HasContentType(entry.Path); err != nil {
+			return err
+		}
+	}
+	if typed { // otherwise ServeContent guesses it from the first bytes, as in Bee
+		c.Header().Set("Content-Type", headerText(entry.ContentType))
+	}
 	c.Header().Set("Content-Disposition", disposition(path.Base(cmp.Or(entry.Filename, entry.Path))))
 	return c.serveFile(c.store, entry.Reference, opts)
 }

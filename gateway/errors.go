@@ -82,6 +82,9 @@ func (c *call) explain(err error) notice {
 			return notice{Code: s.status, Message: err.Error()}
 		}
 	}
+	if _, system := errors.AsType[syscall.Errno](err); errors.Is(err, errors.ErrUnsupported) && !system {
+		return notice{Code: http.StatusNotImplemented, Message: err.Error()}
+	}
 	if short, ok := errors.AsType[*fetch.ShortError](err); ok && short.Cause == nil { // the strategy gave up
 		return notice{Code: http.StatusInternalServerError, Message: err.Error()}
 	}

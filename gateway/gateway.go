@@ -112,6 +112,7 @@ func ForRepo(r *repo.Repo, opts Options) (*Gateway, error) {
 // ServeHTTP implements [http.Handler].
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
+	shareContent(w.Header(), r)
 	g.mux.ServeHTTP(w, r)
 }
 

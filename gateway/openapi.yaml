@@ -7,7 +7,7 @@ info:
     Bee's routes are served under /v1 too, but for /health, /readiness and /node.
     Every GET answers HEAD. An operation marked with the token needs it only if the
     gateway has one; otherwise it needs a client on the same machine.
-    Feeds, access control, messaging and buying postage answer 501.
+    /feeds, access control, messaging and buying postage answer 501.
   license: { name: BSD-3-Clause }
 servers: [{ url: "http://127.0.0.1:1633" }]
 paths:
@@ -71,6 +71,10 @@ paths:
   /bzz/{reference}/{path}:
     get:
       summary: Read a file of a directory, or its index or error document.
+      description: >-
+        The manifest of a sequence feed stands for the directory of the feed's latest update.
+        Swarm-Feed-Index then gives that update's number in hexadecimal, and
+        Propolis-Feed-Reference the directory's reference.
       parameters:
         - $ref: "#/components/parameters/Reference"
         - $ref: "#/components/parameters/Path"
@@ -117,8 +121,9 @@ paths:
           content: { application/json: { schema: { type: object, properties: { isRetrievable: { type: boolean } } } } }
         default: *error
     put:
-      summary: Write back what is missing or corrupt.
+      summary: Write back what is missing or corrupt. With a batch, upload every chunk to a Bee node again.
       security: *owner
+      parameters: [{ $ref: "#/components/parameters/Batch" }]
       responses: &ok
         "200": { description: Done., content: { application/json: { schema: { type: object } } } }
         default: *error

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/swarm/pasted"
 )
 
 // A params reads a call's parameters, and keeps the first that is invalid.
@@ -52,7 +53,7 @@ func element[T any](p *params, name string, parse func(string) (T, error)) T {
 
 // reference returns the reference in the path, and makes it the call's subject.
 func (p *params) reference() propolis.Reference {
-	p.subject = element(p, "reference", propolis.ParseReference)
+	p.subject = element(p, "reference", pasted.ParseName)
 	return p.subject
 }
 

@@ -75,7 +75,7 @@ var otherRoutes = map[string]route{
 // unsupported names what Bee does and the gateway does not, by the first elements
 // of its paths.
 var unsupported = map[string]string{
-	"feeds": "feeds", "grantee": "access control", "pss": "messaging", "gsoc": "messaging",
+	"feeds": "the routes of feeds; it follows a feed's manifest under /bzz", "grantee": "access control", "pss": "messaging", "gsoc": "messaging",
 	"stamps": "buying or managing postage", "batches": "buying or managing postage", "envelope": "buying or managing postage",
 	"chunks/stream": "the chunk websocket", "pins/check": "this check; use " + ownPrefix + "/check",
 	"addresses": "a node's addresses", "peers": "peers", "chainstate": "a blockchain", "wallet": "a blockchain",

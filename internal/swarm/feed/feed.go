@@ -35,6 +35,19 @@ func (noUpdateError) Error() string {
 
 func (noUpdateError) Unwrap() error { return propolis.ErrNotFound }
 
+// ErrNested is for callers that find a feed's content to be the manifest of another
+// feed. Bee does not follow those either.
+var ErrNested = fmt.Errorf("%w: the feed's latest update points to another feed", errors.ErrUnsupported)
+
+// Follow returns the latest update of the feed that m points to.
+func Follow(ctx context.Context, st store.Getter, m *manifest.Manifest, timeout time.Duration) (Update, error) {
+	f, err := m.Feed()
+	if err != nil {
+		return Update{}, err
+	}
+	return Reader{f, st, timeout}.Latest(ctx)
+}
+
 // A Reader reads one feed from one store.
 type Reader struct {
 	Feed  manifest.Feed
@@ -45,6 +58,7 @@ type Reader struct {
 
 // An Update is the latest update of a feed.
 type Update struct {
+	Feed  manifest.Feed
 	Index uint64
 	// Reference is that of the update's content.
 	Reference propolis.Reference
@@ -71,7 +85,7 @@ const lookahead = 128
 // Latest finds the latest update, and verifies that the owner signed it. It fails if
 // a later one may exist: if the store could not be asked for one, or has a bad copy.
 func (r Reader) Latest(ctx context.Context) (Update, error) {
-	var u Update
+	u := Update{Feed: r.Feed}
 	var latest []byte
 	missing := make(map[uint64]bool)
 	for next, reach := uint64(0), uint64(lookahead); ; {
