@@ -208,8 +208,9 @@ func (d draft) Commit(ctx context.Context, name string, size int64) error {
 		return err
 	}
 	d.bucket.mu.Lock()
-	defer d.bucket.mu.Unlock()
 	d.bucket.known[name] = sighting{object: o, at: time.Now()}
+	d.bucket.mu.Unlock()
+	d.bucket.cache.keepEnd(o, d.File)
 	return nil
 }
 

@@ -16,12 +16,12 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/propolis-store/propolis/internal/packs/packfile"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 )
 
-// segmentSize is the unit of the cache. Segments are counted from the end of an
-// object, so the first holds the whole table of any pack.
-const segmentSize = 1 << 20
+// segmentSize is the usual length of a segment, the unit of the cache.
+const segmentSize = 2 << 20
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -60,8 +60,18 @@ type segment struct {
 	start, end int64
 }
 
+// segmentAt counts segments from the end of an object, where its table is. The last
+// one of a pack is short, but holds the whole table if the chunks are full-sized.
 func segmentAt(o object, offset int64) segment {
-	end := o.size - (o.size-1-offset)/segmentSize*segmentSize
+	last := int64(segmentSize)
+	if name, _ := packfile.ParseName(o.name); name.Kind == packfile.Pack {
+		last = 64<<10 + o.size/128
+	}
+	rest := max(0, o.size-last)
+	if offset >= rest {
+		return segment{o, rest, o.size}
+	}
+	end := rest - (rest-1-offset)/segmentSize*segmentSize
 	return segment{o, max(0, end-segmentSize), end}
 }
 
@@ -70,7 +80,7 @@ func stem(o object) string {
 	return fmt.Sprintf("%s_%x_%08x_", o.name, o.size, crc32.Checksum([]byte(o.etag), castagnoli))
 }
 
-func (s segment) file() string { return fmt.Sprintf("%s%x", stem(s.object), s.start) }
+func (s segment) file() string { return fmt.Sprintf("%s%x-%x", stem(s.object), s.start, s.end) }
 
 // readAt fills p, which lies within o. Where the cache cannot be written, it
 // reads from the bucket each time.
@@ -114,7 +124,7 @@ func (c *cache) open(ctx context.Context, s segment) (vfs.File, error) {
 		}
 		f.Close()
 	}
-	return c.fetch(ctx, s)
+	return c.add(s, func(w io.Writer) error { return c.download(ctx, w, s) })
 }
 
 func sound(f io.ReaderAt, size int64) bool {
@@ -127,12 +137,17 @@ func sound(f io.ReaderAt, size int64) bool {
 	return err == nil && sum.Sum32() == binary.BigEndian.Uint32(stored[:])
 }
 
-func (c *cache) fetch(ctx context.Context, s segment) (vfs.File, error) {
+// add makes a segment's file from what fill writes.
+func (c *cache) add(s segment, fill func(io.Writer) error) (vfs.File, error) {
 	f, path, err := createIn(c.dir)
 	if err != nil {
 		return nil, err
 	}
-	if err = c.download(ctx, f, s); err == nil {
+	sum, w := crc32.New(castagnoli), io.NewOffsetWriter(f, 0)
+	if err = fill(io.MultiWriter(w, sum)); err == nil {
+		_, err = w.Write(sum.Sum(nil))
+	}
+	if err == nil {
 		err = vfs.OS.Rename(path, filepath.Join(c.dir, s.file()))
 	}
 	if err != nil {
@@ -142,9 +157,8 @@ func (c *cache) fetch(ctx context.Context, s segment) (vfs.File, error) {
 	return f, nil
 }
 
-func (c *cache) download(ctx context.Context, f vfs.File, s segment) error {
-	sum, w := crc32.New(castagnoli), io.NewOffsetWriter(f, 0)
-	n, err := c.client.get(ctx, io.MultiWriter(w, sum), s.object, s.start, s.end-s.start)
+func (c *cache) download(ctx context.Context, w io.Writer, s segment) error {
+	n, err := c.client.get(ctx, w, s.object, s.start, s.end-s.start)
 	switch failed, ok := errors.AsType[*os.PathError](err); {
 	case ok && failed.Path != c.client.url(s.name): // the local disk
 		return err
@@ -153,8 +167,23 @@ func (c *cache) download(ctx context.Context, f vfs.File, s segment) error {
 	case n < s.end-s.start:
 		return io.ErrUnexpectedEOF
 	}
-	_, err = w.Write(sum.Sum(nil))
-	return err
+	return nil
+}
+
+// keepEnd caches the last segment of a pack or an index that was just uploaded,
+// which the next merge will read. If it cannot, that costs a request.
+func (c *cache) keepEnd(o object, uploaded io.ReaderAt) {
+	if _, ok := packfile.ParseName(o.name); !ok || c.dir == "" {
+		return
+	}
+	s := segmentAt(o, o.size-1)
+	f, err := c.add(s, func(w io.Writer) error {
+		_, err := io.Copy(w, io.NewSectionReader(uploaded, s.start, s.end-s.start))
+		return err
+	})
+	if err == nil {
+		f.Close()
+	}
 }
 
 // createIn makes a new file in dir, and dir if need be.

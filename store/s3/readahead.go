@@ -7,24 +7,31 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis/internal/packs/vfs"
+	"github.com/propolis-store/propolis/store"
 )
 
 const (
-	// A read that follows on from others earns gain times its length, and a
-	// bonus for being a request at all, as credit for reading ahead. That bounds
+	// Each read earns gain times its length, and a bonus for being a request at
+	// all, as credit. Every byte that is read ahead is paid from it, which bounds
 	// what is fetched in vain. The gain covers the highest redundancy level, where
 	// a reader skips two thirds of a pack.
-	gain, bonus = 8, 128 << 10
-	// Credit is spent on a window of at least minWindow bytes.
-	minWindow, maxWindow, maxCredit = 8 << 20, 65 << 20, 160 << 20
-	// near is how far apart the reads of one scan may be: writers and readers
-	// both have several groups under way at once.
-	near = 8 << 20
-	// overlap is more than the longest read.
-	overlap = 1 << 20
+	gain, bonus, maxCredit = 8, 128 << 10, 256 << 20
+	// With scanCredit, the reads look like a scan, and a window may run to the end
+	// of its pack. With longScanCredit, so may that of a pack not yet read.
+	scanCredit, longScanCredit = 16 << 20, 96 << 20
 
-	maxWindows = 6
-	// idleTimeout ends a window that no one reads.
+	// minLead is the least that a window is filled beyond the furthest read, and
+	// how far it reaches back: a scan's reads come somewhat out of order.
+	minLead = 512 << 10
+	// near is the furthest that the next read of a scan may be, and the most lead.
+	// A parent chunk lies after all its children, and is needed before them.
+	near = 8 << 20
+
+	// A scan reads a pack in each lane at once, and then moves to the next ones.
+	maxWindows = 3 * store.Lanes
+	// maxWindow is the length of the longest window, and maxSpooled that of all.
+	maxWindow, maxSpooled = 65 << 20, 640 << 20
+	// idleTimeout ends a window that no one reads, and credit that no one spends.
 	idleTimeout = 10 * time.Second
 )
 
@@ -36,7 +43,8 @@ type readAhead struct {
 
 	mu        sync.Mutex
 	credit    int64
-	recent    [8]position // of the last reads
+	lastRead  time.Time
+	recent    [4 * store.Lanes]position // of the last reads that no window served
 	turn      int
 	windows   []*window // most recently used last
 	downloads sync.WaitGroup
@@ -49,10 +57,8 @@ type position struct {
 
 // readAt fills p, which lies within o.
 func (r *readAhead) readAt(ctx context.Context, o object, p []byte, offset int64) (int, error) {
-	if w := r.windowFor(o, offset, offset+int64(len(p))); w != nil {
-		if w.readAt(ctx, p, offset) {
-			return len(p), nil
-		}
+	if w := r.windowFor(o, offset, offset+int64(len(p))); w != nil && w.readAt(ctx, p, offset) {
+		return len(p), nil
 	}
 	return r.client.readAt(ctx, o, p, offset)
 }
@@ -61,49 +67,79 @@ func (r *readAhead) readAt(ctx context.Context, o object, p []byte, offset int64
 func (r *readAhead) windowFor(o object, start, end int64) *window {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if i := slices.IndexFunc(r.windows, (*window).failed); i >= 0 {
+	r.earn(end - start)
+	if i := slices.IndexFunc(r.windows, func(w *window) bool { return w.object == o && w.failed() }); i >= 0 {
 		r.drop(i)
+	}
+	var w *window
+	if i := slices.IndexFunc(r.windows, func(w *window) bool {
+		return w.object == o && w.start <= start && end <= min(w.end, w.limit+min(near, r.credit))
+	}); i >= 0 {
+		w = r.windows[i]
+		r.windows = slices.Delete(r.windows, i, i+1)
+		w.idle.Reset(idleTimeout)
+	} else if w = r.open(o, start, end); w == nil {
+		return nil
+	}
+	r.windows = append(r.windows, w)
+	r.advance(w, end)
+	return w
+}
+
+func (r *readAhead) earn(length int64) {
+	// A reader that waits for a slow window has not gone away.
+	if time.Since(r.lastRead) > idleTimeout && len(r.windows) == 0 {
 		r.credit = 0
 	}
-	i := slices.IndexFunc(r.windows, func(w *window) bool { return w.object == o && w.start <= start && end <= w.end })
-	follows := slices.ContainsFunc(r.recent[:], func(p position) bool {
+	r.credit, r.lastRead = min(maxCredit, r.credit+gain*length+bonus), time.Now()
+}
+
+// advance lets the newest window fill up to end and somewhat beyond, and drops the
+// oldest ones to make room.
+func (r *readAhead) advance(w *window, end int64) {
+	lead := min(near, max(minLead, r.credit/(2*store.Lanes)))
+	limit := min(w.end, end+lead, max(end, w.limit+r.credit))
+	if limit <= w.limit {
+		return
+	}
+	r.credit -= limit - w.limit
+	w.update(func() { w.limit = limit })
+
+	var spooled int64
+	for _, w := range r.windows {
+		spooled += w.limit - w.start
+	}
+	for spooled > maxSpooled || len(r.windows) > maxWindows {
+		spooled -= r.windows[0].limit - r.windows[0].start
+		r.drop(0)
+	}
+}
+
+// continuesScan reports whether a read that no window serves is near an earlier one.
+func (r *readAhead) continuesScan(o object, start int64) bool {
+	follows := slices.ContainsFunc(r.windows, func(w *window) bool {
+		return w.object == o && w.start-near <= start && start <= w.limit+near
+	}) || slices.ContainsFunc(r.recent[:], func(p position) bool {
 		return p.name == o.name && max(p.offset-start, start-p.offset) <= near
 	})
 	r.recent[r.turn], r.turn = position{o.name, start}, (r.turn+1)%len(r.recent)
-	if i >= 0 || follows {
-		r.credit = min(maxCredit, r.credit+gain*(end-start)+bonus)
-	} else {
-		r.credit -= r.credit / 4
-	}
-
-	switch {
-	case i >= 0:
-		w := r.windows[i]
-		r.windows = append(slices.Delete(r.windows, i, i+1), w)
-		w.idle.Reset(idleTimeout)
-		return w
-	case r.credit >= minWindow && end-start < o.size:
-		return r.open(o, start, end)
-	}
-	return nil
+	return follows
 }
 
-// open spends credit on a window around a range. It returns nil if there is no
-// room on the local disk.
+// open starts a window around a range. It returns nil if none is called for, or
+// there is no room on the local disk.
 func (r *readAhead) open(o object, start, end int64) *window {
-	from := max(0, start-min(r.credit/4, near))
-	if o.size <= maxWindow && r.credit >= maxWindow {
-		from = 0 // a long scan will want the whole pack
+	from, to := max(0, start-minLead), end+max(minLead, gain*(end-start)/2)
+	switch follows := r.continuesScan(o, start); {
+	case end-start == o.size:
+		return nil
+	case !follows && start <= near && r.credit >= longScanCredit:
+		from = 0
+	case !follows || r.credit < min(o.size, end+minLead)-from:
+		return nil
 	}
-	to := min(o.size, from+min(r.credit, maxWindow))
-	for _, w := range r.windows {
-		switch {
-		case w.object != o:
-		case w.start > start:
-			to = min(to, w.start+overlap)
-		default:
-			from = max(from, w.end-overlap)
-		}
+	if r.credit >= scanCredit {
+		to = max(to, from+maxWindow)
 	}
 	file, err := r.spool()
 	if err != nil {
@@ -111,16 +147,14 @@ func (r *readAhead) open(o object, start, end int64) *window {
 		return nil
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	w := &window{segment: segment{o, min(from, start), max(to, end)}, file: file, cancel: cancel, moved: make(chan struct{})}
-	w.idle = time.AfterFunc(idleTimeout, func() { r.expire(w) })
-	r.credit -= w.end - w.start
-	if len(r.windows) == maxWindows {
-		r.drop(0)
+	w := &window{
+		segment: segment{o, from, min(to, o.size)}, file: file, ended: ctx.Done(), cancel: cancel,
+		limit: from, moved: make(chan struct{}),
 	}
-	r.windows = append(r.windows, w)
+	w.idle = time.AfterFunc(idleTimeout, func() { r.expire(w) })
 	r.downloads.Go(func() {
 		_, _ = r.client.getRange(ctx, w, o, w.start, w.end-w.start) // readers meet the error themselves
-		w.finish()
+		w.update(func() { w.finished = true })
 	})
 	return w
 }

@@ -47,11 +47,11 @@ func TestLargeFileTakesFewRequests(t *testing.T) {
 	const size = 48 << 20 // about a hundred groups
 	f := newFake(t)
 	ref, err := propolis.Put(t.Context(), open(t, f.options(t)), packtest.Content("large", size))
-	if requests, _ := f.count(); err != nil || requests["PUT"] > store.Lanes+2 || requests["GET"] > store.Lanes {
+	if requests, _ := f.count(); err != nil || requests["PUT"] > store.Lanes+2 || requests["GET"] > 0 {
 		t.Fatalf("put: %v, %v", requests, err)
 	}
 	err = packtest.ReadBack(t.Context(), open(t, f.options(t)), ref, "large", size)
-	if requests, sent := f.count(); err != nil || requests["GET"] > 20 || sent > size*3/2 {
+	if requests, sent := f.count(); err != nil || requests["GET"] > 5*store.Lanes || sent > size*3/2 {
 		t.Errorf("get: %v for %d bytes, %v", requests, sent, err)
 	}
 
@@ -261,7 +261,7 @@ func TestFailingServerIsNotAskedForEachChunk(t *testing.T) {
 	})
 	f.count()
 	expectUnreachable(t, packtest.Read(t.Context(), s, chunks)...)
-	if requests, _ := f.count(); requests["GET"] != 1 || requests["LIST"] > 2 {
+	if requests, _ := f.count(); requests["GET"] > 3 || requests["LIST"] > 2 {
 		t.Errorf("one Get took %v", requests)
 	}
 }

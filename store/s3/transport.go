@@ -37,6 +37,7 @@ func newTransport(c config) (*http.Transport, error) {
 		return &watchedConn{Conn: conn}, nil
 	}
 	transport.ResponseHeaderTimeout = 0 // it would run while the buffers empty
+	transport.MaxIdleConnsPerHost = maxWindows
 	transport.IdleConnTimeout = stallTimeout / 2
 	if c.caBundle != "" && transport.TLSClientConfig != nil {
 		pem, err := os.ReadFile(c.caBundle)

@@ -10,28 +10,37 @@ import (
 )
 
 // A window is a range of an object that one request is copying to a local file.
+// The copy keeps only a little ahead of the readers, so a long range costs little
+// if they stop.
 type window struct {
 	segment
 	file    vfs.File
+	ended   <-chan struct{} // closed by cancel
 	cancel  context.CancelFunc
 	idle    *time.Timer
 	waiters atomic.Int32
 
-	mu       sync.Mutex
+	mu sync.Mutex
+	// limit is the offset at which the copy pauses. It changes only under the
+	// readAhead's lock as well.
+	limit    int64
 	have     int64 // bytes in the file
 	finished bool
-	moved    chan struct{} // closed when either changes
+	moved    chan struct{} // closed when any of them changes
 }
 
-// Write appends what the request brings.
-func (w *window) Write(p []byte) (int, error) {
-	have, _, _ := w.state()
-	n, err := w.file.WriteAt(p, have)
-	w.update(func() { w.have += int64(n) })
-	return n, err
+// A progress is the state of a window at one time.
+type progress struct {
+	reached, limit int64 // offsets in the object
+	finished       bool
+	moved          <-chan struct{}
 }
 
-func (w *window) finish() { w.update(func() { w.finished = true }) }
+func (w *window) progress() progress {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return progress{w.start + w.have, w.limit, w.finished, w.moved}
+}
 
 func (w *window) update(change func()) {
 	w.mu.Lock()
@@ -41,36 +50,43 @@ func (w *window) update(change func()) {
 	w.moved = make(chan struct{})
 }
 
-func (w *window) state() (have int64, finished bool, moved <-chan struct{}) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.have, w.finished, w.moved
+// Write appends what the request brings, once that is wanted.
+func (w *window) Write(p []byte) (int, error) {
+	now := w.progress()
+	for ; now.reached >= now.limit; now = w.progress() {
+		select {
+		case <-now.moved:
+		case <-w.ended:
+			return 0, context.Canceled
+		}
+	}
+	n, err := w.file.WriteAt(p, now.reached-w.start)
+	w.update(func() { w.have += int64(n) })
+	return n, err
 }
 
 func (w *window) failed() bool {
-	have, finished, _ := w.state()
-	return finished && have < w.end-w.start
+	now := w.progress()
+	return now.finished && now.reached < w.end
 }
 
-// readAt waits for a range within the window, and reports whether it filled p.
-// On a slow line it gives up on a range that is still far off, as a parent
-// chunk is: that comes after all its children, and is needed before them.
+// readAt waits for a range below the limit, and reports whether it filled p. On a
+// slow line it gives up on a range that is still far off.
 func (w *window) readAt(ctx context.Context, p []byte, offset int64) bool {
-	const farWait = 2 * time.Second
+	const farWait, far = 5 * time.Second, 2 * minLead
 	w.waiters.Add(1)
 	defer w.waiters.Add(-1)
-	need, due := offset-w.start+int64(len(p)), time.After(farWait)
-	for {
-		have, finished, moved := w.state()
+	for due := time.After(farWait); ; {
+		now := w.progress()
 		switch {
-		case have >= need:
+		case now.reached >= offset+int64(len(p)):
 			_, err := w.file.ReadAt(p, offset-w.start)
 			return err == nil
-		case finished, due == nil && need-have > 2*near:
+		case now.finished, due == nil && offset-now.reached > far:
 			return false
 		}
 		select {
-		case <-moved:
+		case <-now.moved:
 		case <-due:
 			due = nil
 		case <-ctx.Done():
