@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
-	"errors"
 	"slices"
 
 	"github.com/propolis-store/propolis/chunk"
@@ -44,7 +43,7 @@ type tagged struct {
 func (t tagged) Members(ctx context.Context) []store.Member {
 	members := slices.Clone(place.Members(ctx, t.Store))
 	for i, m := range members {
-		members[i].Store = counted{m.Store, t.tag}
+		members[i].Store = t.tag.count(m.Store)
 	}
 	return members
 }
@@ -65,16 +64,21 @@ func (c counted) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return c.Store.Put(ctx, chunks)
 }
 
-// PutGroup implements [store.Scatterer], so that counting does not undo scattering.
-func (c counted) PutGroup(ctx context.Context, g store.Group) error {
-	c.tag.chunks.Add(int64(len(g.Chunks)))
-	return store.PutGroup(ctx, c.Store, g)
+// A countedScatterer is a counted store that still scatters.
+type countedScatterer struct {
+	counted
+	store.Scatterer
 }
 
-// Locate implements [store.Scatterer].
-func (c counted) Locate(ctx context.Context, addrs []chunk.Address) ([]store.Location, error) {
-	if s, ok := c.Store.(store.Scatterer); ok {
-		return s.Locate(ctx, addrs)
+func (c countedScatterer) PutGroup(ctx context.Context, g store.Group) error {
+	c.tag.chunks.Add(int64(len(g.Chunks)))
+	return c.Scatterer.PutGroup(ctx, g)
+}
+
+// count returns st, which may be nil, as a store that adds what it takes to the tag.
+func (t *tag) count(st store.Store) store.Store {
+	if scatterer, ok := st.(store.Scatterer); ok {
+		return countedScatterer{counted{st, t}, scatterer}
 	}
-	return nil, errors.ErrUnsupported
+	return counted{st, t}
 }

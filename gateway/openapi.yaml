@@ -293,6 +293,12 @@ components:
         lost_bytes: { type: integer }
         survives: { type: integer, description: How many more stores it can lose. }
         promised: { type: integer }
+        scatter:
+          type: object
+          description: Present if it depends on a pack store. Surviving less than is due is not damage.
+          properties:
+            survives: { type: integer, description: "How many pack files, whichever they are, it can lose." }
+            due: { type: integer, description: What a put achieves at its level. }
         written: { type: integer }
         files: { type: integer }
         stores:

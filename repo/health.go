@@ -104,6 +104,13 @@ func (h Health) Unreadable() error {
 	return nil
 }
 
+// Unscattered reports whether the file or directory is healthy, but survives the
+// loss of fewer of its stores' own files than a put would now achieve. That is no
+// damage. A repair with [RepairOptions.Scatter] makes up for it.
+func (h Health) Unscattered() bool {
+	return h.Status == propolis.Healthy && h.Scatter != nil && h.Scatter.Survives < h.Scatter.Due
+}
+
 // failed returns the health of something that could not be examined.
 func failed(err error) Health {
 	return Health{Report: propolis.Report{Status: propolis.Unknown, Size: -1}, Error: err.Error(), Err: err}
@@ -126,11 +133,20 @@ func (h *Health) include(r propolis.Report) {
 	h.Margin = min(h.Margin, r.Margin)
 	h.RootCopies = min(h.RootCopies, r.RootCopies)
 	h.Survives = min(h.Survives, r.Survives)
+	h.Scatter = weakerScatter(h.Scatter, r.Scatter)
 	h.Risk += (1 - h.Risk) * r.Risk
 	for i, s := range r.Stores[:min(len(r.Stores), len(h.Stores))] {
 		sum := &h.Stores[i]
 		*sum = propolis.StoreReport{Name: s.Name, Good: sum.Good + s.Good, Corrupt: sum.Corrupt + s.Corrupt, Error: cmp.Or(sum.Error, s.Error)}
 	}
+}
+
+// weakerScatter returns the report on two parts together. Either may be nil.
+func weakerScatter(a, b *propolis.ScatterReport) *propolis.ScatterReport {
+	if a == nil || b == nil {
+		return cmp.Or(a, b)
+	}
+	return &propolis.ScatterReport{Survives: min(a.Survives, b.Survives), Due: min(a.Due, b.Due)}
 }
 
 // name adds one path, whose report has been included.

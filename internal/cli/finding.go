@@ -81,9 +81,19 @@ func (f finding) printFigures(row func(label, format string, args ...any)) {
 	if f.Level > propolis.None {
 		row("root", "%d good copies, of which it needs one", f.RootCopies)
 	}
+	if f.Scatter != nil && f.Margin >= 0 {
+		row("packs", "%s", describeScatter(f.Scatter.Survives))
+	}
 	if len(f.Stores) > 1 {
 		row("stores", "survives the loss of %d of %d, and is promised to survive %d", f.Survives, len(f.Stores), f.Promised)
 	}
+}
+
+func describeScatter(survives int) string {
+	if survives == 0 {
+		return "the loss of one pack file can lose data"
+	}
+	return "survives the loss of any " + count(survives, "pack file")
 }
 
 // printAffected names every part that cannot be read, and the first of the rest.

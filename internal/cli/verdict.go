@@ -44,18 +44,54 @@ func (v *verdict) conclude(report repo.Report, err error) error {
 	if v.meter.close(); err != nil {
 		return err
 	}
+	advice := v.advice(report)
 	if err := v.result(struct {
 		repo.Report
-		Files []finding `json:"files"`
-	}{report, v.findings}, func(p *printer) {
+		Files  []finding `json:"files"`
+		Advice string    `json:"advice,omitempty"`
+	}{report, v.findings, advice}, func(p *printer) {
 		v.printFaults(p, report)
 		if !v.quiet && len(report.Files) > 1 {
 			printTally(p, report.Files)
+		}
+		if !v.quiet && advice != "" {
+			p.line("advice: %s", advice)
 		}
 	}); err != nil {
 		return err
 	}
 	return statusExit(report.Status)
+}
+
+// advice says how healthy files can be protected better, if they can.
+func (v *verdict) advice(report repo.Report) string {
+	files := slices.DeleteFunc(slices.Clone(report.Files), func(h repo.Health) bool { return !h.Unscattered() })
+	if len(files) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s would survive the loss of more pack files after: propolis repair%s%s --scatter%s",
+		count(len(files), "reference"), v.storeFlagsFor(v.repo.Names()), v.args(), v.namedAmong(files))
+}
+
+// namedAmong returns the arguments that name the files, if the user named any.
+func (v *verdict) namedAmong(files []repo.Health) (args string) {
+	if len(v.refs) > 0 {
+		for _, h := range files {
+			args += " " + referenceArg(h)
+		}
+	}
+	return args
+}
+
+// referenceArg returns how a command names a file, without giving its key away.
+func referenceArg(h repo.Health) string {
+	switch {
+	case !h.Encrypted:
+		return h.Address.String()
+	case h.Listed:
+		return h.Address.String()[:2*shortLength]
+	}
+	return "REF"
 }
 
 // storeFlagsFor returns the flags with which another command finds the stores.
@@ -77,13 +113,7 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		}
 		return nil
 	}
-	ref := h.Address.String()
-	if h.Encrypted {
-		if ref = "REF"; h.Listed {
-			ref = h.Address.String()[:2*shortLength]
-		}
-	}
-	flags := v.storeFlagsFor(h.In)
+	ref, flags := referenceArg(h), v.storeFlagsFor(h.In)
 	repair := "propolis repair" + flags + v.args()
 	for _, member := range h.Stores {
 		switch {
