@@ -121,7 +121,7 @@ func TestProtectedKeysOpenOnlyWithThePassphrase(t *testing.T) {
 	if _, err := Unprotect("open barley", file); !errors.Is(err, ErrWrongPassphrase) {
 		t.Errorf("another passphrase: %v", err)
 	}
-	if _, err := Unprotect("open sesame", file[:len(file)-1]); err == nil || errors.Is(err, ErrWrongPassphrase) {
+	if _, err := Unprotect("open sesame", file[:len(file)-50]); err == nil || errors.Is(err, ErrWrongPassphrase) {
 		t.Errorf("a damaged file: %v", err)
 	}
 }

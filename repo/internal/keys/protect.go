@@ -20,7 +20,7 @@ var WorkFactor = 18
 // ErrWrongPassphrase means that a passphrase does not open a protected key.
 var ErrWrongPassphrase = errors.New("the passphrase is wrong")
 
-// Protect returns the text of [Export] as an age file under the passphrase.
+// Protect returns the text of [Export] as an armored age file under the passphrase.
 // It takes about a second, by design.
 func Protect(passphrase string, keys ...Key) ([]byte, error) {
 	if passphrase == "" {
@@ -32,12 +32,13 @@ func Protect(passphrase string, keys ...Key) ([]byte, error) {
 	}
 	recipient.SetWorkFactor(WorkFactor)
 	var file bytes.Buffer
-	w, err := age.Encrypt(&file, recipient)
+	text := armor.NewWriter(&file)
+	w, err := age.Encrypt(text, recipient)
 	if err != nil {
 		return nil, err
 	}
 	_, err = w.Write(Export(keys...))
-	if err := errors.Join(err, w.Close()); err != nil {
+	if err := errors.Join(err, w.Close(), text.Close()); err != nil {
 		return nil, err
 	}
 	return file.Bytes(), nil

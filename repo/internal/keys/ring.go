@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 
 	"github.com/propolis-store/propolis/internal/atomicfile"
 )
@@ -28,7 +29,7 @@ type Ring struct {
 	dir string
 
 	mu       sync.Mutex
-	inMemory []Key // if there is no dir
+	inMemory []Key // all keys if there is no dir, and otherwise the borrowed ones
 }
 
 // OpenRing returns the ring in the directory dir, which need not exist, and
@@ -78,7 +79,7 @@ func (r *Ring) Current() (k Key, made bool, err error) {
 		return Key{}, false, files[0].err
 	}
 	// Whoever wrote the key may not have made it durable yet.
-	if err := r.sync(); err != nil {
+	if err := r.sync(); err != nil && files[0].name != "" {
 		return Key{}, false, err
 	}
 	return files[0].keys[0], files[0].keys[0] == k, nil
@@ -93,7 +94,7 @@ func (r *Ring) Add(k Key) (added bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	held := slices.ContainsFunc(files, func(f file) bool { return slices.Contains(f.keys, k) })
+	held := slices.ContainsFunc(files, func(f file) bool { return slices.Contains(f.keys, k) && (f.name != "" || r.dir == "") })
 	name := fileName(nextPosition(files), k)
 	if i := slices.IndexFunc(files, func(f file) bool { return f.err != nil && strings.HasSuffix(f.name, k.String()+extension) }); i >= 0 {
 		name = files[i].name
@@ -110,9 +111,16 @@ func (r *Ring) Add(k Key) (added bool, err error) {
 	return !held, r.sync()
 }
 
+// Borrow adds a key that is kept elsewhere, for as long as the Ring lasts.
+func (r *Ring) Borrow(k Key) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.inMemory = append(r.inMemory, k)
+}
+
 // A file has at least one key, or an error.
 type file struct {
-	name string
+	name string // empty for the keys in memory
 	keys []Key
 	err  error
 }
@@ -130,16 +138,21 @@ func nextPosition(files []file) int {
 	return last + 1
 }
 
-// read returns the ring's files in order.
+// read returns the ring's files in order, and then the keys in memory.
 func (r *Ring) read() ([]file, error) {
+	files, err := r.readDir()
+	if len(r.inMemory) > 0 {
+		files = append(files, file{keys: r.inMemory})
+	}
+	return files, err
+}
+
+func (r *Ring) readDir() ([]file, error) {
 	if r.dir == "" {
-		if len(r.inMemory) == 0 {
-			return nil, nil
-		}
-		return []file{{keys: r.inMemory}}, nil
+		return nil, nil
 	}
 	entries, err := os.ReadDir(r.dir)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
 		return nil, fmt.Errorf("cannot read your keys: %w", err)
 	}
 	var files []file
