@@ -25,7 +25,7 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	l, err := r.load(ctx, sweep > record.SweepNothing)
+	l, err := r.readLedger(ctx, sweep > record.SweepNothing)
 	if err != nil {
 		return err
 	}
@@ -45,6 +45,9 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 	}
 	for _, it := range written {
 		it.recorded = it.recorded || err == nil
+	}
+	if err == nil {
+		err = r.mendKeys(ctx, l, sweep)
 	}
 	// Even after a failure, for the catalogue may be all that holds a key.
 	return errors.Join(err, r.updateCatalogue(l))
@@ -87,18 +90,6 @@ func (r *Repo) encode(rec record.Record, key keys.Key) (_ record.Line, err error
 		}
 	}
 	return rec.Encode(key)
-}
-
-// currentKey returns the key for new entries, and makes it the first time.
-func (r *Repo) currentKey() (keys.Key, error) {
-	if held, _ := r.ring.Keys(); len(held) == 0 && r.ring.Dir() == "" { // a ring in memory has no errors
-		return keys.Key{}, errors.New("there is no home folder to keep a key in")
-	}
-	key, made, err := r.ring.Current()
-	if made {
-		r.warn(`made your key, in %s. Nobody can list or read your encrypted entries without it: save the output of "propolis key export" away from this machine, or run "propolis key protect" to keep it in the stores under a passphrase`, r.ring.Dir())
-	}
-	return key, err
 }
 
 // updateCatalogue writes what has changed of the items that the catalogue has, or

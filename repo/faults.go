@@ -84,7 +84,7 @@ func (r *Repo) recordFaults(ctx context.Context) (faults []Fault) {
 	if err != nil {
 		return nil // the pass ends with ctx
 	}
-	for _, finding := range l.book.Findings() {
+	for _, finding := range r.withKeyFindings(ctx, l.book.Findings()) {
 		f := Fault{Store: finding.Store, Faults: finding.Faults}
 		if finding.Err != nil {
 			f.Error = finding.Err.Error()

@@ -33,6 +33,9 @@ func (r *Repo) Forget(ctx context.Context, opts ForgetOptions, targets ...string
 	case opts.KeepLast > 0 && (opts.All || opts.Undo):
 		return nil, usagef("--keep-last goes with neither --all nor --undo")
 	}
+	if _, err := r.load(ctx, false); err != nil { // which may need the passphrase
+		return nil, err
+	}
 	err = r.update(ctx, record.SweepNothing, func(l *ledger) error {
 		if err := r.probe(ctx, l, true); err != nil {
 			return err

@@ -22,8 +22,9 @@ type ledger struct {
 	holders int
 	// down says why a member of the set was not asked.
 	down error
-	// keyless says that this machine has no key at all.
-	keyless bool
+	// keyless says that this machine has no key at all, and protected that a
+	// passphrase could give it one more.
+	keyless, protected bool
 
 	// here is what was put in these stores, forgotten or not.
 	here []*item
@@ -71,9 +72,9 @@ func (it *item) content() content { return content{it.Name, it.Reference} }
 
 func (it *item) namesake(other *item) bool { return it.Name == other.Name }
 
-// load reads the list. With verify, it reads every copy of every record. It fails
+// readLedger reads the list. With verify, it reads every copy of every record. It fails
 // only if ctx ends: what cannot be read shows in [ledger.gaps].
-func (r *Repo) load(ctx context.Context, verify bool) (*ledger, error) {
+func (r *Repo) readLedger(ctx context.Context, verify bool) (*ledger, error) {
 	l := &ledger{names: r.setNames(ctx)}
 	ring, err := r.ring.Keys()
 	if l.keyless = len(ring) == 0; err != nil {
@@ -180,7 +181,11 @@ func (l *ledger) locked() []error {
 	if l.book.Locked == 0 {
 		return nil
 	}
-	return []error{fmt.Errorf(`%w %s of encrypted entries; "propolis key import" adds a key`, ErrLocked, plural(l.book.Locked, "sealed record"))}
+	next := `"propolis key import FILE" adds a key`
+	if l.protected {
+		next = `the stores hold a protected key: give its passphrase with --passphrase-file or $PROPOLIS_PASSPHRASE, or run "propolis key import"`
+	}
+	return []error{fmt.Errorf("%w %s of encrypted entries; %s", ErrLocked, plural(l.book.Locked, "sealed record"), next)}
 }
 
 func (r *Repo) warnOfGaps(gaps []error) {

@@ -129,6 +129,11 @@ func (r *Repo) newPut(ctx context.Context, opts PutOptions, size int64) (*put, e
 		return nil, usagef("give a name of at most %d bytes, not %d", record.MaxNameSize, len(opts.Name))
 	}
 	opts.Protection = opts.Protection.or(r.opts.Defaults)
+	if opts.Encryption == DerivedKeys || (opts.Encryption == FreshKeys && !opts.Unlisted) {
+		if err := r.prepareKey(ctx); err != nil {
+			return nil, err
+		}
+	}
 	encryption, err := r.encryption(opts.Encryption)
 	if err != nil {
 		return nil, err

@@ -31,6 +31,8 @@ type Options struct {
 	// CloudRoles lets S3 stores ask the metadata service of a cloud machine or
 	// container for credentials.
 	CloudRoles bool
+	// Passphrase opens the keys that the stores protect.
+	Passphrase Passphrase
 	// Warn, if set, is told what the user should know and no result says. Its
 	// calls may overlap.
 	Warn func(message string)
@@ -65,6 +67,7 @@ type Repo struct {
 
 	catalogue *catalogue.Catalogue
 	ring      *keys.Ring
+	unlocked  *attempts
 	records   *record.Reader
 	writing   chan struct{} // held while the list is changed
 }
@@ -93,7 +96,8 @@ func New(st store.Store, names []string, opts Options) *Repo {
 	return &Repo{
 		opts: opts, store: st, names: slices.Clone(names),
 		catalogue: catalogue.Open(opts.Home.Catalogue), ring: keys.OpenRing(opts.Home.Keys),
-		records: new(record.Reader), writing: make(chan struct{}, 1),
+		unlocked: &attempts{results: make(map[string]error)},
+		records:  new(record.Reader), writing: make(chan struct{}, 1),
 	}
 }
 

@@ -17,12 +17,14 @@ import (
 // An app is one run of the command, with the flags that all subcommands share.
 type app struct {
 	output
-	storeFlags []string
-	configFlag string
-	batchFlag  string
+	storeFlags     []string
+	configFlag     string
+	batchFlag      string
+	passphraseFlag string
 
-	config    config.Config
-	configDir string
+	config     config.Config
+	configPath string
+	passphrase string
 	// started says that the command line made sense as far as cobra can tell.
 	started bool
 }
@@ -61,11 +63,13 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 	flags.StringArrayVar(&a.storeFlags, "store", nil, "a `STORE`: a directory, loose:DIR, s3://bucket/prefix or bee:http://host:port; may repeat")
 	flags.StringVar(&a.configFlag, "config", "", "read defaults from this `FILE` (or $PROPOLIS_CONFIG)")
 	flags.StringVar(&a.batchFlag, "batch", "", "the `ID` of the postage batch that pays a bee: store (or $PROPOLIS_BATCH)")
+	flags.StringVar(&a.passphraseFlag, "passphrase-file", "", "read the passphrase of your key from this `FILE` (or set $PROPOLIS_PASSPHRASE)")
 	flags.BoolVar(&a.json, "json", false, "print results, notes and errors as JSON")
 	flags.BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or summary")
 	a.addVersion(root)
 
 	root.AddCommand(
+		a.initCommand(),
 		a.putCommand(),
 		a.hashCommand(),
 		a.getCommand(),
@@ -74,6 +78,7 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.repairCommand(),
 		a.copyCommand(),
 		a.forgetCommand(),
+		a.keyCommand(),
 		a.serveCommand(),
 		a.planCommand(),
 		a.simulateCommand(),

@@ -108,6 +108,8 @@ func hint(err error) string {
 		return "mount its disk, or name the right one with --store"
 	case errors.Is(err, repo.ErrPartOfSet):
 		return "name the other stores too, with --store"
+	case errors.Is(err, repo.ErrNoPassphrase):
+		return passphraseHint
 	case errors.Is(err, repo.ErrLocked):
 		return ""
 	case errors.Is(err, repo.ErrNoEntry):

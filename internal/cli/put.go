@@ -16,11 +16,12 @@ import (
 type putCommand struct {
 	*app
 	layout
-	as       optional[string]
-	level    optional[propolis.Level]
-	encrypt  optional[bool]
-	replicas optional[int]
-	survive  optional[int]
+	as        optional[string]
+	level     optional[propolis.Level]
+	encrypt   optional[bool]
+	freshKeys bool
+	replicas  optional[int]
+	survive   optional[int]
 }
 
 func (a *app) putCommand() *cobra.Command {
@@ -44,6 +45,7 @@ least space.`,
 	}
 	addLevelFlag(cmd, &c.level, "the `LEVEL`: none, medium (default), strong, insane or paranoid")
 	addSwitch(cmd, &c.encrypt, "encrypt", "encrypt it; the reference then holds the key")
+	cmd.Flags().BoolVar(&c.freshKeys, "fresh-keys", false, "encrypt under random keys, so that it shares no chunk with any other put")
 	addFlag(cmd, &c.replicas, "replicas", parseCount, "give the root `N` replicas, if that is more than the level's")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.as, "as", parseName, "list it under this `NAME` (default: its own, or \"stdin\")")
@@ -66,7 +68,12 @@ func (c *putCommand) run(ctx context.Context, args []string) error {
 		Name: c.as.or(""), Protection: repo.Protection{Level: c.level.value, Replicas: c.replicas.value, Survive: c.survive.value},
 		Progress: m.listener(),
 	}
-	if c.encrypt.or(c.config.Encrypt) {
+	switch {
+	case c.freshKeys && !c.encrypt.or(true):
+		return usagef("--fresh-keys encrypts, so it does not go with --encrypt=false")
+	case c.freshKeys:
+		opts.Encryption = repo.FreshKeys
+	case c.encrypt.or(c.config.Encrypt):
 		opts.Encryption = repo.DerivedKeys
 	}
 	s, err := r.Put(ctx, src, opts)

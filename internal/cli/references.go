@@ -60,7 +60,7 @@ func short(ref propolis.Reference) string { return ref.Address().String()[:short
 func (a *app) completeReferences(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
 	ctx, cancel := context.WithTimeout(cmd.Context(), 2*time.Second)
 	defer cancel()
-	r, err := a.openRepo(ctx, func(opts *repo.Options) { opts.Warn = nil })
+	r, err := a.openRepo(ctx, func(opts *repo.Options) { opts.Warn, opts.Passphrase = nil, repo.Passphrase{} })
 	if err != nil {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}

@@ -71,6 +71,7 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 	log := c.logger()
 	var defaults repo.Protection
 	r, err := c.openRepo(ctx, func(opts *repo.Options) {
+		opts.Passphrase.Ask = nil // a request must not wait for the terminal
 		opts.Defaults.Survive = cmp.Or(c.survive.value, opts.Defaults.Survive)
 		opts.Warn, defaults = func(message string) { log.Warn(withoutKeys(message)) }, opts.Defaults
 	})

@@ -22,7 +22,7 @@ func (a *app) loadConfig() (err error) {
 			return nil //nolint:nilerr // With no home there is no config file.
 		}
 	}
-	a.configDir = filepath.Dir(path)
+	a.configPath = path
 	if a.config, err = config.Load(path); err != nil && (asked || !errors.Is(err, fs.ErrNotExist)) {
 		return usageError{err}
 	}
@@ -39,12 +39,12 @@ func (a *app) namedStores() []string {
 }
 
 // repoOptions returns the options that do not depend on which stores are opened.
-// The config must have been loaded.
+// The config and the passphrase must have been loaded.
 func (a *app) repoOptions() repo.Options {
 	home, _ := repo.UserHome() // with none, nothing is kept on this machine
 	return repo.Options{
 		Home: home, Batch: cmp.Or(a.batchFlag, os.Getenv("PROPOLIS_BATCH"), a.config.Batch), CloudRoles: a.config.CloudRoles,
-		Warn: func(message string) { a.warn("%s", message) },
+		Passphrase: a.passphraseOption(), Warn: func(message string) { a.warn("%s", message) },
 	}
 }
 
@@ -52,6 +52,9 @@ func (a *app) repoOptions() repo.Options {
 // is so before they are closed, so callers need not heed the error of Close.
 func (a *app) openRepo(ctx context.Context, adjust ...func(*repo.Options)) (*repo.Repo, error) {
 	if err := a.loadConfig(); err != nil {
+		return nil, err
+	}
+	if err := a.loadPassphrase(); err != nil {
 		return nil, err
 	}
 	names, opts := a.namedStores(), a.repoOptions()
@@ -66,7 +69,7 @@ func (a *app) openRepo(ctx context.Context, adjust ...func(*repo.Options)) (*rep
 	switch {
 	case len(names) > 0:
 	case len(a.config.Stores) > 0:
-		names, opts.Base = a.config.Stores, a.configDir
+		names, opts.Base = a.config.Stores, filepath.Dir(a.configPath)
 	default:
 		name, err := defaultStore()
 		if err != nil {
