@@ -35,6 +35,7 @@ type Copied struct {
 // If a part cannot be read, Copy stores the rest and adds no entry. That is no error:
 // [Health.Unreadable] of the result's Source says what is missing.
 func (r *Repo) Copy(ctx context.Context, dst *Repo, ref propolis.Reference, opts CopyOptions) (Copied, error) {
+	r = r.forOneRun()
 	l, err := r.load(ctx, false)
 	if err != nil {
 		return Copied{}, err

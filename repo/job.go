@@ -67,6 +67,9 @@ func (j job) copy(ctx context.Context, dst store.Store) (Health, error) {
 }
 
 func (j job) run(ctx context.Context, do verb) (Health, error) {
+	if set, ok := j.store.(*impatientSet); ok {
+		do = set.heeding(do)
+	}
 	m, unopened := manifest.Open(ctx, j.store, j.ref, j.opts...)
 	switch {
 	case unopened == nil:

@@ -127,6 +127,7 @@ func (p *pass) coverElsewhere(ctx context.Context, r *Repo, items []*item) error
 // cover treats the references that choose returns, each once. Indexes are mended
 // first, since they decide what can be found, and records last.
 func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propolis.Reference) error {
+	r = r.forOneRun()
 	if p.mends {
 		var held *lease.Held
 		// A store that cannot be held cannot be written to, and may need no mending.

@@ -106,6 +106,11 @@ func (r *Repo) setOfOne(ctx context.Context) store.Set {
 	return set
 }
 
+// A formerlyLarger is a set that can still read from the stores that have left it.
+type formerlyLarger interface {
+	Former(ctx context.Context) []store.Member
+}
+
 // holders returns the stores that keep records and can be asked. The error is why
 // the first of the others cannot.
 func (r *Repo) holders(ctx context.Context) (holders []record.Holder, down error) {
@@ -116,7 +121,7 @@ func (r *Repo) holders(ctx context.Context) (holders []record.Holder, down error
 			holders = append(holders, record.Holder{Name: m.Name, Notes: notes})
 		}
 	}
-	if set, ok := r.store.(*spread.Store); ok {
+	if set, ok := r.store.(formerlyLarger); ok {
 		for _, m := range set.Former(ctx) {
 			if notes, ok := m.Store.(store.Notebook); ok {
 				holders = append(holders, record.Holder{Name: m.Name, Notes: notes, ReadOnly: true})

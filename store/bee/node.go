@@ -31,9 +31,15 @@ const (
 )
 
 var (
-	errStalled = errors.New("no complete reply in time")
-	errTooLong = errors.New("the reply is too long")
+	errStalled error = stalledError{}
+	errTooLong       = errors.New("the reply is too long")
 )
+
+// A stalledError is a time-out, and matches [context.DeadlineExceeded] as others do.
+type stalledError struct{}
+
+func (stalledError) Error() string        { return "no complete reply in time" }
+func (stalledError) Is(target error) bool { return target == context.DeadlineExceeded }
 
 // A node makes requests of one Bee node.
 type node struct {

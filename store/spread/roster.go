@@ -106,7 +106,7 @@ func (s *Store) readLabels(ctx context.Context) []reading {
 	readings := make([]reading, len(s.members))
 	arrived := make(chan reading, len(s.members))
 	for i, m := range s.members {
-		readings[i] = reading{member: m, err: fmt.Errorf("it did not answer in %v", labelTimeout)}
+		readings[i] = reading{member: m, err: fmt.Errorf("it did not answer in %v: %w", labelTimeout, context.DeadlineExceeded)}
 		go func() { arrived <- m.readLabel(ctx) }()
 	}
 	for range readings {

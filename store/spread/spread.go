@@ -70,6 +70,16 @@ func New(members ...store.Member) (*Store, error) {
 	return s, nil
 }
 
+// WithDown returns the same set with one more member down, for the given reason.
+// That member is asked nothing more, and is not flushed. s does not change.
+func (s *Store) WithDown(name string, reason error) *Store {
+	other := &Store{turn: make(chan struct{}, 1), members: slices.Clone(s.members)}
+	if i := slices.Index(s.members, s.named(name)); i >= 0 {
+		other.members[i] = &member{Member: store.Member{Name: name, Down: reason}}
+	}
+	return other
+}
+
 func (s *Store) named(name string) *member {
 	if i := slices.IndexFunc(s.members, func(m *member) bool { return m.Name == name }); i >= 0 {
 		return s.members[i]
