@@ -1,6 +1,9 @@
 package catalogue
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
 	"slices"
 	"time"
 
@@ -22,9 +25,15 @@ type Entry struct {
 	// Stores names where it was put.
 	Stores []string `json:"stores"`
 	// Recorded says that those stores were given its record.
-	Recorded bool `json:"recorded,omitempty"`
+	Recorded bool `json:"-"`
 	// Forgets counts the times that it was forgotten or brought back.
 	Forgets int `json:"forgets,omitempty"`
+}
+
+// fingerprint stands for what tells the entry's record from all others.
+func (e Entry) fingerprint() string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d %s", e.Reference.Address(), e.Time.UnixNano(), e.Name))
+	return hex.EncodeToString(sum[:4])
 }
 
 // In reports whether the entry was put in any of the stores. Stores without names

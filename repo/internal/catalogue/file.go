@@ -31,6 +31,9 @@ type line struct {
 	Entry
 	// NameBytes is set if the name is not UTF-8, which JSON cannot hold.
 	NameBytes []byte `json:"name_bytes,omitempty"`
+	// Record is the fingerprint of an entry that is recorded. A line that someone has
+	// since copied or renamed does not match it, and so claims no record.
+	Record string `json:"record,omitempty"`
 	// Replaces has the stores of the entry that is replaced.
 	Replaces []string `json:"replaces,omitempty"`
 	// The first release wrote these, for the entries that have the line's reference
@@ -45,6 +48,9 @@ func appendLines(path string, lines []line) error {
 	for _, l := range lines {
 		if !utf8.ValidString(l.Name) {
 			l.NameBytes = []byte(l.Name)
+		}
+		if l.Recorded {
+			l.Record = l.fingerprint()
 		}
 		data, err := json.Marshal(l)
 		if err != nil {
@@ -164,6 +170,7 @@ func (c *Catalogue) readLine(window []byte, last bool) (used int) {
 	if l.NameBytes != nil {
 		l.Name = string(l.NameBytes)
 	}
+	l.Recorded = l.Record != "" && l.Record == l.fingerprint()
 	switch end := bytes.IndexAny(window, "\r\n"); {
 	case l.Version > version:
 		c.newer++
