@@ -10,7 +10,8 @@ import (
 	"github.com/propolis-store/propolis/store/spread"
 )
 
-// A SetChange names stores that join or leave a set.
+// A SetChange names stores that join or leave a set. A relative name starts from the
+// working directory.
 type SetChange struct {
 	// Adopt takes on each of these stores. It takes the place of the member with
 	// its name, or else of one that was not opened, or else of the one that is down.

@@ -45,6 +45,7 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 		}
 		ts.Setenv(args[0], line)
 		ts.Setenv(args[0]+"_ADDRESS", ref.Address().String())
+		ts.Setenv(args[0]+"_PREFIX", line[:8])
 		ts.Setenv(args[0]+"_UPPER", strings.ToUpper(line))
 	},
 	// generate FILE SIZE writes content that depends on the file's name.
@@ -74,6 +75,14 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 			ts.Check(os.Remove(path))
 			ts.Check(os.WriteFile(path, data, 0o600))
 		}
+	},
+	// spoil FILE OLD NEW replaces the first OLD in a file.
+	"spoil": func(ts *testscript.TestScript, _ bool, args []string) {
+		before, after, found := strings.Cut(ts.ReadFile(args[0]), args[1])
+		if !found {
+			ts.Fatalf("%s does not have %s", args[0], args[1])
+		}
+		ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(before+args[2]+after), 0o600))
 	},
 	// entries DIR N expects a directory to hold so many entries.
 	"entries": func(ts *testscript.TestScript, _ bool, args []string) {

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"io"
 	"io/fs"
@@ -172,19 +171,14 @@ func TestAnInterruptEndsAPutThatWaitsForInput(t *testing.T) {
 func TestServeSharesItsStoreWithTheCommandAndScrubs(t *testing.T) {
 	u := newUser(t)
 	u.env = append(u.env, "PROPOLIS_STORE=loose:store")
-	cmd := u.command(t.Context(), "propolis", "serve", "--listen", "127.0.0.1:0", "--scrub", "20ms")
-	stdout, err := cmd.StdoutPipe()
-	if err != nil || cmd.Start() != nil {
-		t.Fatal("cannot start:", err)
-	}
-	url, _ := bufio.NewReader(stdout).ReadString('\n')
+	url, cmd := u.serve("--scrub", "20ms")
 
 	ref := strings.TrimSpace(u.run([]byte("later"), "put", "-"))
 	if err := os.Remove(u.path("store/" + ref)); err != nil {
 		t.Fatal(err)
 	}
 	for path, want := range map[string]string{"/bytes/" + ref: "later", "/pins": ref} {
-		resp, err := http.Get(strings.TrimSpace(url) + path)
+		resp, err := http.Get(url + path)
 		if err != nil {
 			t.Fatal(err)
 		}
