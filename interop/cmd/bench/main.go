@@ -49,6 +49,7 @@ var jobs = []job{
 	{"disk", "put, get, check and repair through the pack store, beside hash and a copy", diskJob},
 	{"scale", "pace and peak memory of the commands at 512 MiB and 4 GiB", scaleJob},
 	{"lookup", "a small get from an empty, a large and a fragmented store", lookupJob},
+	{"entries", "ls, check and repair over 1,000 and 10,000 entries", entriesJob},
 	{"tree", "Go's source tree, beside Bee's POST /bzz", treeJob},
 	{"par2", "create, verify and repair, beside par2", par2Job},
 	{"gateway", "upload and download on loopback, beside Bee's handlers", gatewayJob},
