@@ -85,11 +85,13 @@ func (d *loneDisk) expectScattered(t failer, files int) {
 	})
 }
 
-func (d *loneDisk) repair(t failer) {
+func (d *loneDisk) repair(t failer) (report repo.Report) {
 	d.use(t, func(p *process) {
-		_, err := p.Repair(t.Context(), repo.RepairOptions{})
+		var err error
+		report, err = p.Repair(t.Context(), repo.RepairOptions{})
 		must(t, err)
 	})
+	return report
 }
 
 // ruin deletes a file, cuts it short or overwrites it.
@@ -233,4 +235,27 @@ func TestLongOutlivingDamage(t *testing.T) {
 	t.Run("any file", TestEverythingOutlivesAnyOneFileOfTheStore)
 	t.Run("several groups", TestAFileOfSeveralGroupsAndItsEditOutliveAnyOneFile)
 	t.Run("sectors", TestStrongOutlivesOnePercentOfAllSectors)
+}
+
+func TestRepairJudgesAfterItHasTakenBackWhatIsThere(t *testing.T) {
+	t.Parallel()
+	whole := newLoneDisk(t, t.TempDir())
+	whole.put(t, thing{"": testgen.Stream("file", 50_000)}, propolis.None, repo.NoEncryption)
+	pack := filesOf(whole.disk)[slices.IndexFunc(filesOf(whole.disk), isPack)]
+	for name, harm := range map[string]func(*loneDisk){
+		"a copy that was completed": func(d *loneDisk) {
+			var all []byte
+			d.disk.Edit(pack, func(data []byte) []byte { all = bytes.Clone(data); return data[:len(data)/2] })
+			d.repair(t)
+			d.disk.Edit(pack, func([]byte) []byte { return all })
+		},
+		"a pack that was renamed": func(d *loneDisk) { must(t, d.disk.Rename(pack, storeDir+"/#14")) },
+	} {
+		d := whole.clone()
+		harm(d)
+		if report := d.repair(t); report.Status != propolis.Healthy {
+			t.Errorf("%s: %+v", name, report)
+		}
+		d.expectWhole(t, name)
+	}
 }

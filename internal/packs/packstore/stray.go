@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packs/packfile"
@@ -21,7 +20,7 @@ import (
 func (s *Store) neededStrays(ctx context.Context, v *view) (names []string, err error) {
 	errNeeded := errors.New("needed")
 	for _, name := range v.others {
-		if strings.HasPrefix(name, "label") {
+		if revisionOf(name) != noRevision {
 			continue
 		}
 		_, err := s.readStray(ctx, name, func([]chunk.Chunk, []place.Mask) error { return errNeeded })
