@@ -17,6 +17,10 @@ type RepairOptions struct {
 	// From is the path of the original file or folder of one reference. It mends
 	// what parities cannot.
 	From string
+	// Scatter also stores again what the first release left side by side in a pack
+	// store, so that it survives the loss of any one of the store's files. The old
+	// copies take up space until a prune.
+	Scatter bool
 }
 
 // Repair rebuilds and writes back what is missing or corrupt, for the references or
@@ -34,7 +38,7 @@ func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.
 			return Report{}, err
 		}
 	}
-	p := &pass{Scope: opts.Scope, verb: "repair", mends: !opts.DryRun, options: []propolis.Option{propolis.WithDryRun(opts.DryRun)}}
+	p := &pass{Scope: opts.Scope, verb: "repair", mends: !opts.DryRun, options: []propolis.Option{propolis.WithDryRun(opts.DryRun), propolis.WithScatter(opts.Scatter)}}
 	p.treat = func(ctx context.Context, j job) (Health, error) {
 		h, err := j.repair(ctx, opts.From)
 		if h.DryRun = opts.DryRun; h.Status == propolis.Lost && opts.From != "" && j.ref.Encrypted() {

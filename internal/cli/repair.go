@@ -12,6 +12,7 @@ import (
 type repairCommand struct {
 	verdict
 	dryRun        bool
+	scatter       bool
 	from          string
 	adopt, retire []string
 }
@@ -35,6 +36,7 @@ if a part is lost, is safe to stop, and exits as a check after it would.`,
 	flags.StringVar(&c.from, "from", "", "mend what parities cannot from the original file or folder at `PATH`")
 	flags.StringArrayVar(&c.adopt, "adopt", nil, "take on a `STORE`, in place of one that is down or left out, or else in addition")
 	flags.StringArrayVar(&c.retire, "retire", nil, "let go of a `STORE` that has no replacement, and restore its share on the others")
+	flags.BoolVar(&c.scatter, "scatter", false, "store again what the first release left in single pack files, so that it survives the loss of any one")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")
 	return cmd
 }
@@ -58,7 +60,7 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 			return err
 		}
 	}
-	return c.conclude(r.Repair(ctx, repo.RepairOptions{Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from}, c.refs...))
+	return c.conclude(r.Repair(ctx, repo.RepairOptions{Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Scatter: c.scatter}, c.refs...))
 }
 
 func (c *repairCommand) changeSet(ctx context.Context) error {
