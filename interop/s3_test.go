@@ -99,6 +99,13 @@ func TestS3RequestsForOneGiB(t *testing.T) {
 	}{
 		{"put", put},
 		{"get", func(s *s3.Store) error { return packtest.ReadBack(t.Context(), s, ref, "GiB", size) }},
+		{"check", func(s *s3.Store) error {
+			report, err := propolis.Check(t.Context(), s, ref)
+			if faults := packtest.Faults(t, s); err == nil && (report.Status != propolis.Healthy || len(faults) > 0) {
+				err = fmt.Errorf("%v, with the faults %q", report.Status, faults)
+			}
+			return err
+		}},
 		{"put again", put},
 	} {
 		s := openS3(t, "large", server.Options())

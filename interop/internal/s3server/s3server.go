@@ -44,6 +44,7 @@ type Server struct {
 	accessKey, secretKey string // its own
 	proxy                *httptest.Server
 	requests             atomic.Int64
+	forbidden            atomic.Pointer[func(*http.Request) bool]
 	address              atomic.Pointer[url.URL]
 	process              *exec.Cmd
 }
@@ -64,16 +65,26 @@ func Start(t testing.TB) *Server {
 	if err := os.MkdirAll(s.Dir, 0o700); err != nil {
 		t.Fatal(err)
 	}
-	s.proxy = httptest.NewServer(&httputil.ReverseProxy{
+	forward := &httputil.ReverseProxy{
 		Rewrite: func(r *httputil.ProxyRequest) {
-			s.requests.Add(1)
 			r.SetURL(s.address.Load())
 			r.Out.Host = r.In.Host // which is signed
 		},
 		// To the client, a dead server must look like one and not like a proxy.
 		ErrorHandler: func(http.ResponseWriter, *http.Request, error) { panic(http.ErrAbortHandler) },
 		ErrorLog:     log.New(io.Discard, "", 0),
-	})
+	}
+	s.Forbid(nil)
+	s.proxy = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.requests.Add(1)
+		if forbidden := *s.forbidden.Load(); forbidden == nil || !forbidden(r) {
+			forward.ServeHTTP(w, r)
+			return
+		}
+		_, _ = io.Copy(io.Discard, r.Body) // or the client may see only a broken connection
+		w.WriteHeader(http.StatusForbidden)
+		fmt.Fprint(w, "<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>")
+	}))
 	t.Cleanup(func() {
 		s.Kill()
 		s.proxy.Close()
@@ -97,6 +108,10 @@ func (s *Server) Profile(name string) string {
 
 // Requests returns the number of requests since the last call.
 func (s *Server) Requests() int64 { return s.requests.Swap(0) }
+
+// Forbid refuses the requests that match, as a bucket's policy would. With nil it
+// refuses none.
+func (s *Server) Forbid(match func(*http.Request) bool) { s.forbidden.Store(&match) }
 
 // Kill ends the server without warning.
 func (s *Server) Kill() {
