@@ -115,6 +115,7 @@ func (d *directory) ReadFile(_ context.Context, name string, limit int) ([]byte,
 }
 
 func (d *directory) Remove(_ context.Context, name string) error {
+	d.tables.Clear() // a file that is open keeps its space
 	return d.presence.Explain(d.fs.Remove(d.join(name)))
 }
 

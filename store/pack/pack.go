@@ -3,8 +3,8 @@
 //
 // Any number of processes may use one directory at once. Damage to any of its
 // files costs only the chunks that it touches, and the chunks of a group are
-// scattered, so that it can do without any one file. Space is never freed. The format
-// is that of package s3, and docs/packs.md specifies it.
+// scattered, so that it can do without any one file. Package repo frees space. The
+// format is that of package s3, and docs/packs.md specifies it.
 package pack
 
 import (
@@ -26,6 +26,8 @@ import (
 type Store struct {
 	*engine
 	*notebook
+	leaseHandle
+	sweepHandle
 }
 
 type engine = packstore.Store
@@ -63,5 +65,7 @@ func Open(dir string) (*Store, error) {
 
 func openOn(fs vfs.FS, path string, packSize int64) *Store {
 	d := newDirectory(fs, path)
-	return &Store{packstore.NewSized(d, packSize), notedir.New(fs, d.join(noteDir), noteHome{d})}
+	s := &Store{engine: packstore.NewSized(d, packSize), notebook: notedir.New(fs, d.join(noteDir), noteHome{d})}
+	s.leaseHandle, s.sweepHandle = packstore.MakePrunable(s.engine, notedir.Place(s.notebook), disk{d, s.notebook})
+	return s
 }

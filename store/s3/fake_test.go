@@ -16,7 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/propolis-store/propolis/internal/packs/packstore"
 )
 
 const (
@@ -78,7 +77,7 @@ func openSmall(t *testing.T, o Options) *Store {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &Store{packstore.NewSized(b, 64<<10), b.client}
+	s := newStore(b, 64<<10)
 	s.client.outage = testOutage
 	t.Cleanup(func() { s.Close() })
 	return s

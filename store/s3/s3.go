@@ -16,6 +16,8 @@ import (
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"github.com/propolis-store/propolis/internal/packs/packstore"
+	"github.com/propolis-store/propolis/internal/reclaim/lease"
+	"github.com/propolis-store/propolis/internal/reclaim/sweep"
 	"github.com/propolis-store/propolis/internal/s3name"
 	"github.com/propolis-store/propolis/store"
 )
@@ -53,6 +55,8 @@ func (o Options) Format(f fmt.State, _ rune) {
 // [io/fs.ErrPermission].
 type Store struct {
 	*engine
+	leaseHandle
+	sweepHandle
 	client *client
 }
 
@@ -60,7 +64,11 @@ type Store struct {
 // files, and smaller ones take less room there and reach the bucket sooner.
 const packSize = 32 << 20
 
-type engine = packstore.Store
+type (
+	engine      = packstore.Store
+	leaseHandle = lease.Handle
+	sweepHandle = sweep.Handle
+)
 
 var _ interface {
 	store.Store
@@ -82,7 +90,13 @@ func Open(ctx context.Context, url string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{packstore.NewSized(b, packSize), b.client}, nil
+	return newStore(b, packSize), nil
+}
+
+func newStore(b *bucket, packSize int64) *Store {
+	s := &Store{engine: packstore.NewSized(b, packSize), client: b.client}
+	s.leaseHandle, s.sweepHandle = packstore.MakePrunable(s.engine, lease.Place{Notes: s, Signals: s}, nil)
+	return s
 }
 
 // parseURL returns a name whose prefix is empty or ends with its only outer slash.

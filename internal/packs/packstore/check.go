@@ -69,6 +69,8 @@ func (s *Store) replaceTables(ctx context.Context, bad map[packfile.Name]bool) e
 type check struct {
 	backend Backend
 	view    *view
+	// pruning reports whether a prune is why an index lists a pack that has gone.
+	pruning func(ctx context.Context, index *source) bool
 
 	badLabel string
 	label    []byte
@@ -91,7 +93,7 @@ func (s *Store) check(ctx context.Context) (c *check, err error) {
 	if err := s.usable(ctx); err != nil {
 		return nil, err
 	}
-	c = &check{backend: s.backend, bad: make(map[packfile.Name]bool)}
+	c = &check{backend: s.backend, pruning: s.awaitsReindex, bad: make(map[packfile.Name]bool)}
 	// The viewer and the backend's cache may remember files as they once were.
 	if c.view, err = list(ctx, s.backend, s.backend.ReadAt, nil); err != nil {
 		return nil, err
@@ -151,8 +153,9 @@ func (c *check) checkSource(ctx context.Context, src *source) error {
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelReads)
+	pruning := sync.OnceValue(func() bool { return c.pruning(ctx, src) })
 	for number, d := range digests {
-		group.Go(func() error { return c.compare(ctx, src, uint32(number), d) })
+		group.Go(func() error { return c.compare(ctx, src, uint32(number), d, pruning) })
 	}
 	return group.Wait()
 }
@@ -172,10 +175,10 @@ func (c *check) reportTable(ctx context.Context, src *source, fault string) erro
 
 // compare makes sure that an index has every record of one of its packs. It may
 // have more, which were lost to damage and are a matter for the files' checks.
-func (c *check) compare(ctx context.Context, index *source, number uint32, indexed digest) error {
+func (c *check) compare(ctx context.Context, index *source, number uint32, indexed digest, pruning func() bool) error {
 	id := index.packs()[number]
 	entries, err := c.packEntries(ctx, id)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) && !pruning() {
 		c.report(index, "it lists "+packName(id)+", which is gone")
 		return nil
 	}

@@ -34,10 +34,10 @@ func (s *Store) get(ctx context.Context, addrs []chunk.Address, index int, recei
 	if f.run(); len(f.wants) == 0 {
 		return nil
 	}
-	changed, unlisted := f.refresh()
-	if changed {
+	unlisted := f.again(func() bool {
 		f.run()
-	}
+		return len(f.wants) > 0
+	})
 	if err := ctx.Err(); err != nil || len(f.wants) == 0 {
 		return err
 	}

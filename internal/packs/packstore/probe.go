@@ -1,6 +1,7 @@
 package packstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -37,11 +38,11 @@ func (s *Store) Locate(ctx context.Context, addrs []chunk.Address) ([]store.Loca
 	if all || err != nil {
 		return locations, err
 	}
-	changed, err := p.refresh()
-	if changed {
-		_, err = p.fill(locations, addrs)
-	}
-	return locations, err
+	unlisted := p.again(func() bool {
+		all, err = p.fill(locations, addrs)
+		return !all && err == nil
+	})
+	return locations, cmp.Or(err, unlisted)
 }
 
 // A probe is a search that trusts a position if its pack is there and long enough.

@@ -19,9 +19,10 @@ import (
 // It cannot know which chunks protect each other, but those are mostly put
 // together, so it deals new chunks evenly over the lanes.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
-	if err := s.beginPut(ctx, chunks); err != nil {
-		return err
-	}
+	return s.admit(ctx, chunks, func() error { return s.put(ctx, chunks) })
+}
+
+func (s *Store) put(ctx context.Context, chunks []chunk.Chunk) error {
 	for batch := range slices.Chunk(chunks, batchSize) {
 		held, err := s.heldIn(ctx, batch, anyCopy)
 		if err != nil {
@@ -58,9 +59,10 @@ func (s *Store) PutGroup(ctx context.Context, g store.Group) error {
 	if g.Weights != nil && (len(g.Weights) != len(g.Chunks) || slices.ContainsFunc(g.Weights, func(w int) bool { return w < 1 })) {
 		return fmt.Errorf("put a group: each of its %d chunks needs a weight of 1 or more", len(g.Chunks))
 	}
-	if err := s.beginPut(ctx, g.Chunks); err != nil {
-		return err
-	}
+	return s.admit(ctx, g.Chunks, func() error { return s.putGroup(ctx, g) })
+}
+
+func (s *Store) putGroup(ctx context.Context, g store.Group) error {
 	held, err := s.heldIn(ctx, g.Chunks, anyCopy)
 	if err != nil {
 		return err
@@ -92,7 +94,8 @@ func lanesToAdd(g store.Group, held []place.Mask) (lanes []place.Mask, copying b
 	return lanes, copying
 }
 
-func (s *Store) beginPut(ctx context.Context, chunks []chunk.Chunk) error {
+// admit checks chunks, and calls put once no prune can take the copies that it finds.
+func (s *Store) admit(ctx context.Context, chunks []chunk.Chunk, put func() error) error {
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
@@ -102,7 +105,19 @@ func (s *Store) beginPut(ctx context.Context, chunks []chunk.Chunk) error {
 				c.Address, chunk.ErrInvalid, len(c.Data), chunk.SpanSize, chunk.MaxSingleOwnerSize)
 		}
 	}
-	if len(chunks) == 0 || s.putting.Load() {
+	if len(chunks) == 0 {
+		return nil
+	}
+	return s.gate.Put(ctx, chunks, func() error {
+		if err := s.beginBatch(ctx); err != nil {
+			return err
+		}
+		return put()
+	})
+}
+
+func (s *Store) beginBatch(ctx context.Context) error {
+	if s.putting.Load() {
 		return nil
 	}
 	// What other processes have stored since need not be stored again.

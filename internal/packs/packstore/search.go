@@ -16,7 +16,7 @@ type search struct {
 	ctx    context.Context
 	viewer *viewer
 	open   []*sheaf
-	// view moves on from first, with which the search began, if an index fails.
+	// view moves on from first, which is the last that was searched in full, if an index fails.
 	view, first *view
 	// down is set once the backend as a whole has failed. It is not asked again
 	// for every chunk.
@@ -37,7 +37,7 @@ type search struct {
 func (q *search) begin(ctx context.Context, s *Store) (err error) {
 	// In this order, a pack that is being committed is seen at least once.
 	q.ctx, q.viewer, q.open, q.down, q.sampling = ctx, s.viewer, s.openSheaves(), nil, false
-	q.table = file{ctx: ctx, read: s.backend.ReadTable}
+	q.table = file{ctx: ctx, read: s.viewer.backend.ReadTable}
 	q.view, err = s.viewer.current(ctx)
 	q.first = q.view
 	return err
@@ -53,8 +53,21 @@ func (q *search) refresh() (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	q.view = v
-	return !slices.Equal(v.sources, q.first.sources), nil
+	changed := !slices.Equal(v.sources, q.first.sources)
+	q.view, q.first = v, v
+	return changed, nil
+}
+
+// again calls retry for as long as the store changes and retry reports that something
+// is left to find. A prune may move a chunk just after a listing has shown its pack.
+func (q *search) again(retry func() (left bool)) (unlisted error) {
+	const attempts = 3
+	for range attempts {
+		if changed, err := q.refresh(); !changed || !retry() {
+			return err
+		}
+	}
+	return nil
 }
 
 // findAny appends the positions of key from the first table that has it.

@@ -5,7 +5,8 @@
 // store and committing one is the only write that data depends on. Indexes
 // merge the tables of many packs to keep lookups quick; one that is missing or
 // damaged is passed over for the packs' own tables, and a damaged table for the
-// records. Packs are never changed, so processes need no locks to read and write.
+// records. Packs are never changed, so readers need no locks, and writers keep out
+// only prunes.
 //
 // Each pack belongs to a lane, and the chunks of a group are dealt over the
 // lanes, so that the group can do without any one pack.
@@ -20,6 +21,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/propolis-store/propolis/internal/packs/packfile"
+	"github.com/propolis-store/propolis/internal/reclaim/lease"
+	"github.com/propolis-store/propolis/store"
 )
 
 var errClosed = errors.New("the store is closed")
@@ -28,6 +31,10 @@ var errClosed = errors.New("the store is closed")
 type Store struct {
 	backend Backend
 	viewer  *viewer
+	lookout *lookout
+	// gate and notes are nil unless the store can be pruned.
+	gate  *lease.Gate
+	notes store.Notebook
 	// packSize is the offset that no record of a new pack goes past.
 	packSize int64
 
@@ -65,9 +72,10 @@ func New(b Backend) *Store { return NewSized(b, packfile.MaxRecordsEnd) }
 // chunks at least.
 func NewSized(b Backend, packSize int64) *Store {
 	s := &Store{
-		backend: b, viewer: newViewer(b), packSize: packSize,
+		backend: b, packSize: packSize,
 		fetching: semaphore.NewWeighted(maxFetches), writing: newLock(), merging: newLock(),
 	}
+	s.viewer, s.lookout = newWatchedViewer(b)
 	s.lifetime, s.end = context.WithCancel(context.Background())
 	return s
 }
@@ -99,7 +107,8 @@ func (s *Store) Close() error {
 	if s.closed.Swap(true) {
 		return nil
 	}
-	err := s.flush(s.lifetime)
+	err := s.gate.Flush(s.lifetime, func() error { return s.flush(s.lifetime) })
+	s.gate.Close(s.lifetime)
 	if err != nil {
 		s.end()
 	}

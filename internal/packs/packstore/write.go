@@ -107,7 +107,7 @@ func (s *Store) Flush(ctx context.Context) error {
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
-	return s.flush(ctx)
+	return s.gate.Flush(ctx, func() error { return s.flush(ctx) })
 }
 
 func (s *Store) flush(ctx context.Context) error {

@@ -93,3 +93,11 @@ func (b *board) holders() (holders []*holder) {
 }
 
 func (b *board) revoked(id string) bool { return b.byID[id] != nil && b.byID[id].revoked }
+
+// announced returns the files that prunes have said they will remove.
+func (b *board) announced() (files []string) {
+	for _, h := range b.byID {
+		files = append(files, h.announced...)
+	}
+	return files
+}

@@ -1,5 +1,5 @@
 // Package lease keeps the writers of a store and its prunes apart, across
-// processes and machines, by nothing but notes in the store. docs/pruning.md
+// processes and machines, by nothing but notes in the store. docs/space.md
 // gives the protocol and its invariants.
 //
 // A writer holds a lease and a prune holds a lock. Each writes its own note and
@@ -35,8 +35,10 @@ type Place struct {
 	// Fence makes it harmless that the prune with the given ID goes on to remove
 	// the files that it has announced. It reports whether they are gone for good.
 	Fence func(ctx context.Context, prune string, announced []string) (gone bool, err error)
-	// Refresh drops what this process remembers of the store's files. It may be nil.
-	Refresh func(ctx context.Context) error
+	// Refresh drops what this process remembers of the store's files. From then on
+	// it must not rely on the condemned ones, which a prune has announced and no one
+	// has removed. It may be nil.
+	Refresh func(ctx context.Context, condemned []string) error
 }
 
 // A Gate is the way into one store for everything that writes to it. It is safe
@@ -89,8 +91,8 @@ func (g *Gate) lease(ctx context.Context, waiting Waiting) (*claim, *board, erro
 		}
 		prunes, err := g.read(ctx, prunePrefix)
 		if err == nil && len(prunes.holders()) == 0 {
-			if prunes.swept {
-				err = g.refresh(ctx)
+			if condemned := prunes.announced(); prunes.swept || len(condemned) > 0 {
+				err = g.refresh(ctx, condemned)
 			}
 			if err == nil {
 				return c, prunes, nil
@@ -110,11 +112,11 @@ func (g *Gate) lease(ctx context.Context, waiting Waiting) (*claim, *board, erro
 	}
 }
 
-func (g *Gate) refresh(ctx context.Context) error {
+func (g *Gate) refresh(ctx context.Context, condemned []string) error {
 	if g.place.Refresh == nil {
 		return nil
 	}
-	return g.place.Refresh(ctx)
+	return g.place.Refresh(ctx, condemned)
 }
 
 // openToPruning marks the store as one that may be pruned. From then on, writers

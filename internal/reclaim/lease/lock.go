@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 	"time"
 
@@ -21,6 +22,9 @@ type Lock struct {
 
 // ErrUndeletable is matched by the error for a store that refuses to delete.
 var ErrUndeletable = errors.New("the store does not allow deleting")
+
+// Undeletable returns the error for a store's plain refusal to delete a file.
+func Undeletable(refusal error) error { return fmt.Errorf("%w: %w", ErrUndeletable, refusal) }
 
 // Exclude locks all the members, each of which must have a gate, and returns once
 // their writers have finished. While one goes on for long, it lets others in too.
@@ -79,10 +83,11 @@ func (g *Gate) prepareToPrune(ctx context.Context) error {
 	if err := mark(ctx, g.place.Signals, probe); err != nil {
 		return err
 	}
-	if err := g.place.Signals.RemoveNotes(ctx, probe); err != nil {
-		return fmt.Errorf("%w: %w", ErrUndeletable, err)
+	err = g.place.Signals.RemoveNotes(ctx, probe)
+	if errors.Is(err, fs.ErrPermission) {
+		return Undeletable(err)
 	}
-	return nil
+	return err
 }
 
 // drain waits a little for the writers that a new lock has found, and says who
@@ -148,7 +153,7 @@ func (g *Gate) clearRemains(ctx context.Context, own string) error {
 			}
 		}
 	}
-	return g.refresh(ctx)
+	return g.refresh(ctx, nil)
 }
 
 // ID tells the lock from all others. It is what [Place.Fence] is given.
