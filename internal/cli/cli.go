@@ -78,6 +78,8 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.repairCommand(),
 		a.copyCommand(),
 		a.forgetCommand(),
+		a.pruneCommand(),
+		a.usageCommand(),
 		a.keyCommand(),
 		a.serveCommand(),
 		a.planCommand(),

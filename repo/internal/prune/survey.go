@@ -1,5 +1,5 @@
 // Package prune finds out which chunks of some stores are still needed, and frees
-// the space of the rest. docs/pruning.md gives the design.
+// the space of the rest. docs/space.md gives the design.
 //
 // Its memory does not grow with the stores: the lists of marks and of chunks are
 // sorted, on disk once they are long, and compared side by side.
@@ -57,6 +57,9 @@ type Job struct {
 	Scratch       spill.Scratch
 	// Timeout bounds the wait for any one chunk.
 	Timeout time.Duration
+	// Doubt, if set, is told of each entry that cannot be followed to all of its
+	// chunks, and the survey goes on. Its figures are then rough, and it must not sweep.
+	Doubt func(error)
 	// Progress, if set, is not called concurrently. A total that is unknown is -1.
 	Progress func(stage Stage, done, total int64)
 }
@@ -134,20 +137,17 @@ func (s *Survey) report(stage Stage, done, total int64) {
 }
 
 func (s *Survey) newWalk(m mark) walk {
-	return walk{marks: s.marks, seen: s.seen, store: s.Store, timeout: s.Timeout, mark: m}
+	return walk{marks: s.marks, seen: s.seen, store: s.Store, timeout: s.Timeout, mark: m, rough: s.Doubt != nil}
 }
 
-// A RootError says that an entry cannot be followed to all of its chunks.
-type RootError struct {
-	Root Root
-	Err  error
+// unfollowable explains why an entry cannot be followed to all of its chunks. What
+// is lost of it is a matter for a check, so the error does not match ErrLost.
+func unfollowable(root Root, err error) error {
+	if errors.Is(err, propolis.ErrLost) || errors.Is(err, propolis.ErrMalformed) {
+		return fmt.Errorf("it is not known which chunks %s needs: %s; repair it from its original, or forget it", root.Name, err.Error())
+	}
+	return fmt.Errorf("it is not known which chunks %s needs: %w", root.Name, err)
 }
-
-func (e *RootError) Error() string {
-	return fmt.Sprintf("it is not known which chunks %s needs: %v", e.Root.Name, e.Err)
-}
-
-func (e *RootError) Unwrap() error { return e.Err }
 
 func (s *Survey) markRoots(ctx context.Context) error {
 	positions := make([]int, len(s.Roots))
@@ -163,11 +163,14 @@ func (s *Survey) markRoots(ctx context.Context) error {
 			w.mark = mark{reasons: forgotten}
 		}
 		w.level, w.replicas = tree.Level(root.Level), root.Replicas
-		if err := w.entry(ctx, root.Reference); err != nil {
-			return &RootError{root, err}
-		}
+		err := w.entry(ctx, root.Reference)
 		reporting.Lock()
 		defer reporting.Unlock()
+		if err != nil && (s.Doubt == nil || ctx.Err() != nil) {
+			return unfollowable(root, err)
+		} else if err != nil {
+			s.Doubt(unfollowable(root, err))
+		}
 		done++
 		s.report(Marking, done, int64(len(s.Roots)))
 		return nil

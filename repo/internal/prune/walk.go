@@ -33,6 +33,8 @@ type walk struct {
 	store   store.Store
 	timeout time.Duration
 	mark    mark
+	// rough lets a walk of anything but a live entry pass over every error.
+	rough bool
 	// level and replicas are the least that each root is taken to have.
 	level    tree.Level
 	replicas int
@@ -91,7 +93,7 @@ func (w walk) excuse(err error) error {
 	short, _ := errors.AsType[*fetch.ShortError](err)
 	switch {
 	case w.mark.has(live):
-	case errors.Is(err, propolis.ErrLost), errors.Is(err, propolis.ErrMalformed), short != nil && short.Lost():
+	case w.rough, errors.Is(err, propolis.ErrLost), errors.Is(err, propolis.ErrMalformed), short != nil && short.Lost():
 		return nil
 	case w.mark.has(forgotten) && (errors.Is(err, manifest.ErrLimit) || errors.Is(err, errors.ErrUnsupported)):
 		return nil
