@@ -33,7 +33,7 @@ func (m *Manifest) open(name string) (fs.File, error) {
 	if err == nil {
 		return m.openFile(entry)
 	}
-	if !errors.Is(err, fs.ErrNotExist) {
+	if err != fs.ErrNotExist { //nolint:errorlint // A store's missing file is another matter.
 		return nil, err
 	}
 	if _, _, err := m.find(name + "/"); err != nil {

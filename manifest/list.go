@@ -2,7 +2,6 @@ package manifest
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
@@ -80,7 +79,7 @@ type extent struct{ nodes, files, pathBytes, longest int64 }
 
 func (m *Manifest) list(prefix string, shallow bool) (Listing, error) {
 	start, full, err := m.find(prefix)
-	if errors.Is(err, fs.ErrNotExist) {
+	if err == fs.ErrNotExist { //nolint:errorlint // A store's missing file is another matter.
 		return Listing{}, nil
 	} else if err != nil {
 		return Listing{}, err

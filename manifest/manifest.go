@@ -143,7 +143,7 @@ func (m *Manifest) Top() *Attributes { return m.siteFork().attributes }
 // HasPrefix reports whether any path starts with prefix.
 func (m *Manifest) HasPrefix(prefix string) (bool, error) {
 	_, _, err := m.find(prefix)
-	if errors.Is(err, fs.ErrNotExist) {
+	if err == fs.ErrNotExist { //nolint:errorlint // A store's missing file is another matter.
 		return false, nil
 	}
 	return err == nil, err

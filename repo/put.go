@@ -10,6 +10,7 @@ import (
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/record"
+	"github.com/propolis-store/propolis/repo/internal/source"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -54,11 +55,7 @@ type Stored struct {
 // Put stores a file, a folder or a stream, and adds it to the list. When it returns
 // nil, both the content and its record are durable in every store.
 func (r *Repo) Put(ctx context.Context, src Source, opts PutOptions) (Stored, error) {
-	hidden := hiding{stores: r.dirs()}
-	if opts.Encryption == NoEncryption {
-		hidden.secrets = r.opts.Home.secrets()
-	}
-	s, err := src.open(ctx, hidden)
+	s, err := r.openSource(ctx, src, opts.Encryption)
 	if err != nil {
 		return Stored{}, err
 	}
@@ -73,7 +70,7 @@ func (r *Repo) Put(ctx context.Context, src Source, opts PutOptions) (Stored, er
 	r.warnOfVanishedStores()
 	if s.Size() >= 0 {
 		if err := r.fit(ctx, func(dry store.Store) error {
-			_, err := encode(ctx, dry, s, p.options, nil)
+			_, err := s.Encode(ctx, dry, source.Job{Options: p.options})
 			return err
 		}); err != nil {
 			return Stored{}, err
@@ -82,12 +79,9 @@ func (r *Repo) Put(ctx context.Context, src Source, opts PutOptions) (Stored, er
 
 	var skipped []manifest.Skipped
 	stored, err := p.run(ctx, func(ctx context.Context, st store.Store, options []propolis.Option) (Content, error) {
-		result, err := encode(ctx, st, s, options, opts.Progress)
-		for _, warning := range result.Warnings {
-			r.warn("%s", warning)
-		}
+		result, err := r.encodeSource(ctx, st, s, source.Job{Options: options, Cache: p.cache(ctx, src.Reread)}, opts.Progress)
 		skipped = result.Skipped
-		return Content{result.Reference, result.Size, result.Files}, err
+		return result.Content, err
 	})
 	stored.Skipped = skipped
 	return stored, err

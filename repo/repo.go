@@ -5,11 +5,11 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/config"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/keys"
 	"github.com/propolis-store/propolis/repo/internal/location"
@@ -46,6 +46,9 @@ type Home struct {
 	// Keys is the folder of the user's keys. Without it, an encrypted put leaves
 	// no record in the stores, and the caller must keep its reference.
 	Keys string
+	// Cache is the folder in which a put of an archive remembers which files it need
+	// not read again. It holds the keys of encrypted files, and is safe to delete.
+	Cache string
 }
 
 // UserHome returns the files that the propolis command uses.
@@ -54,7 +57,11 @@ func UserHome() (Home, error) {
 	if err != nil {
 		return Home{}, err
 	}
-	return Home{Catalogue: filepath.Join(dir, "catalogue.jsonl"), Keys: filepath.Join(dir, "keys")}, nil
+	home := Home{Catalogue: ospath.Join(dir, "catalogue.jsonl"), Keys: ospath.Join(dir, "keys")}
+	if dir, err := config.CacheDir(); err == nil { // without one, a put only takes longer
+		home.Cache = ospath.Join(dir, "unchanged")
+	}
+	return home, nil
 }
 
 // A Repo is one store or one set of stores, with the list of what is in them.

@@ -7,9 +7,14 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/source"
 	"github.com/propolis-store/propolis/store"
 )
+
+// ErrUnreadable says that a part of a folder cannot be read. [Source.Exclude] and
+// [Source.SkipUnreadable] are the ways round it.
+var ErrUnreadable = source.ErrUnreadable
 
 // A Source is what to put: a file, a folder or a stream.
 type Source struct {
@@ -21,13 +26,54 @@ type Source struct {
 	WrapAs string
 	// Site says how a gateway serves a folder.
 	Site manifest.Site
+	// Archive keeps modes, modification times, owners, symbolic links and empty
+	// folders. With [Home.Cache], a later put does not read the unchanged files. It
+	// does nothing for a stream.
+	Archive bool
+	// Reread reads every file of an archive, changed or not.
+	Reread bool
+	// Exclude leaves out of a folder what these lines of a gitignore file would.
+	Exclude []string
+	// SkipUnreadable leaves out and names what cannot be read, instead of failing.
+	SkipUnreadable bool
 }
 
-// A hiding is the paths that are left out of a folder.
-type hiding struct{ stores, secrets []string }
+// EncodeOptions say how [Repo.Encode] encodes.
+type EncodeOptions struct {
+	// Write has the options for [propolis.Put].
+	Write []propolis.Option
+	// Progress, if set, is told how much is done. Its calls do not overlap.
+	Progress func(Progress)
+}
 
-func (src Source) open(ctx context.Context, hidden hiding) (*source.Source, error) {
-	opts := source.Options{Name: src.WrapAs, Site: src.Site, Stores: hidden.stores, Secrets: hidden.secrets}
+// Encoded is the result of [Repo.Encode].
+type Encoded struct {
+	Content
+	Name string
+	// Skipped is what was left out of a folder, other than by a pattern.
+	Skipped []manifest.Skipped
+}
+
+// Encode writes to st the chunks that a [Repo.Put] without encryption would store,
+// unless the options encrypt them. It lists nothing, and does not touch the repo's own
+// stores. With [store.Discard] it computes a reference.
+func (r *Repo) Encode(ctx context.Context, st store.Store, src Source, opts EncodeOptions) (Encoded, error) {
+	s, err := r.openSource(ctx, src, NoEncryption)
+	if err != nil {
+		return Encoded{}, err
+	}
+	defer s.Close()
+	return r.encodeSource(ctx, st, s, source.Job{Options: opts.Write}, opts.Progress)
+}
+
+// openSource leaves out the stores and, unless it is encrypted, all that holds keys.
+func (r *Repo) openSource(ctx context.Context, src Source, e Encryption) (*source.Source, error) {
+	opts := source.Options{
+		Name: src.WrapAs, Site: src.Site, Archive: src.Archive, Exclude: src.Exclude, SkipUnreadable: src.SkipUnreadable, Stores: r.dirs(),
+	}
+	if e == NoEncryption {
+		opts.Secrets = r.opts.Home.secrets()
+	}
 	if src.Reader != nil {
 		return source.FromReader(src.Reader, src.Path, opts)
 	}
@@ -36,8 +82,8 @@ func (src Source) open(ctx context.Context, hidden hiding) (*source.Source, erro
 
 // dirs returns the folders of the stores that are on a disk.
 func (r *Repo) dirs() (dirs []string) {
-	for _, l := range r.locations {
-		if l.Dir() != "" {
+	for _, name := range r.names {
+		if l, err := location.Parse(name, r.opts.Base); err == nil && l.Dir() != "" {
 			dirs = append(dirs, l.Dir())
 		}
 	}
@@ -46,11 +92,11 @@ func (r *Repo) dirs() (dirs []string) {
 
 // secrets returns the paths that hold keys.
 func (h Home) secrets() []string {
-	return slices.DeleteFunc([]string{h.Catalogue, h.Keys}, func(path string) bool { return path == "" })
+	return slices.DeleteFunc([]string{h.Catalogue, h.Keys, h.Cache}, func(path string) bool { return path == "" })
 }
 
-func encode(ctx context.Context, st store.Store, s *source.Source, opts []propolis.Option, progress func(Progress)) (source.Result, error) {
-	job := source.Job{Options: opts}
+// encodeSource runs a job, and passes on its progress and its warnings.
+func (r *Repo) encodeSource(ctx context.Context, st store.Store, s *source.Source, job source.Job, progress func(Progress)) (Encoded, error) {
 	if progress != nil {
 		p := Progress{Name: s.Name(), TotalBytes: s.Size()}
 		if s.IsFolder() {
@@ -61,5 +107,9 @@ func encode(ctx context.Context, st store.Store, s *source.Source, opts []propol
 			progress(p)
 		}
 	}
-	return s.Encode(ctx, st, job)
+	result, err := s.Encode(ctx, st, job)
+	for _, warning := range result.Warnings {
+		r.warn("%s", warning)
+	}
+	return Encoded{Content{result.Reference, result.Size, result.Files}, result.Name, result.Skipped}, err
 }

@@ -1,14 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"io/fs"
 	"math"
-	"path"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -32,9 +31,6 @@ type getCommand struct {
 	inFlight   optional[int]
 	memory     optional[int64]
 	timeout    optional[time.Duration]
-
-	repo *repo.Repo
-	opts []propolis.Option
 }
 
 func (a *app) getCommand() *cobra.Command {
@@ -46,7 +42,8 @@ func (a *app) getCommand() *cobra.Command {
 verified, and what is missing or corrupt is rebuilt. With -o, the result appears
 whole or not at all. If bytes are beyond recovery, get names them and exits 4.`,
 		Example: `  propolis get REF -o report.pdf
-  propolis get REF/css/site.css
+  propolis get site/css/site.css
+  propolis get photos/2024 -o restored
   propolis get --offset 1GiB --length 4KiB REF`,
 		Args:              wantArgs(1, 1, "one reference"),
 		ValidArgsFunction: a.completeReferences,
@@ -86,122 +83,125 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
-	c.repo = r
-	ref, inner := targets[0].Reference, targets[0].Path
-	if c.raw && inner != "" {
+	t, opts := targets[0], c.options()
+	if c.raw && t.Path != "" {
 		return usagef("--raw gives the bytes at a reference, and takes no path after it")
 	}
+	m := meter{output: &c.output}
+	var got repo.Restored
+	if c.path != "" && c.path != "-" {
+		opts.Progress = m.listener()
+		got, err = r.Restore(ctx, t, c.path, opts)
+	} else {
+		var w io.Writer = c.stdout
+		if !isTerminal(c.stdout) {
+			opts.Progress = m.listener()
+		} else if c.path == "" {
+			w = &textOnly{w: w}
+		}
+		got, err = r.Get(ctx, t, w, opts)
+	}
+	m.close()
+	for _, fault := range got.Faults {
+		c.warn("%v", fault)
+	}
+	if got.Written {
+		if err := c.report(got); err != nil {
+			return err
+		}
+	}
+	if err != nil {
+		return c.explain(ctx, r, t, got, err)
+	}
+	return nil
+}
+
+func (c *getCommand) options() repo.GetOptions {
 	if c.strategy.value == nil && c.config.Strategy != nil {
 		c.strategy.value = &c.config.Strategy.Strategy
 	}
-	c.opts = slices.Concat(
+	opts := repo.GetOptions{Raw: c.raw, Salvage: c.salvage, Read: slices.Concat(
 		given(c.strategy, propolis.WithStrategy), given(c.overlay, propolis.WithOverlay),
 		given(c.inFlight, propolis.WithInFlight), given(c.memory, propolis.WithMemory), given(c.timeout, propolis.WithTimeout),
 		[]propolis.Option{propolis.WithFallback(!c.noFallback)},
-	)
-
-	err = c.get(ctx, ref, inner)
-	if errors.Is(err, propolis.ErrLost) && len(r.Stores(ctx)) > len(r.Names()) {
-		return withHint(err, "the store is one of a set: name the others too, with --store")
+	)}
+	if c.offset.value != nil || c.length.value != nil {
+		opts.Range = &propolis.Range{Offset: c.offset.or(0), Length: c.length.or(math.MaxInt64)}
 	}
-	if _, usage := errors.AsType[usageError](err); err != nil && c.noFallback && !usage && !errors.Is(err, propolis.ErrLost) {
+	return opts
+}
+
+// explain adds the next step to the error of a get.
+func (c *getCommand) explain(ctx context.Context, r *repo.Repo, t repo.Target, got repo.Restored, err error) error {
+	_, lost := errors.AsType[*propolis.LostError](err)
+	_, missing := errors.AsType[*repo.MissingStoresError](err)
+	_, usage := errors.AsType[usageError](err)
+	switch {
+	case got.Written && len(got.Faults) > 0:
+		return withHint(err, "the rest was written, with zeros in place of lost bytes")
+	case got.Written && (lost || missing):
+		return withHint(err, "the rest was written, with zeros in place of those bytes")
+	case len(got.Faults) > 0:
+		return withHint(err, `nothing was written; "propolis get --salvage" writes the rest, and "propolis check" names every lost byte`)
+	case errors.Is(err, repo.ErrFolder):
+		return withHint(err, `restore it with -o DIR, get one file as REF/path, or list it with "propolis ls REF"`)
+	case errors.Is(err, fs.ErrExist):
+		return withHint(err, "restore into a new or empty folder; to replace a single file, give -o the file's own name")
+	case errors.Is(err, propolis.ErrMalformed) && !c.raw:
+		return withHint(err, `%s; if it only looks like a directory, "propolis get --raw REF" gives its bytes`, hint(err))
+	case lost && !errors.Is(err, propolis.ErrNotFound):
+		return withHint(err, `"propolis get --salvage" writes what survives, and "propolis repair --from FILE" mends it from the original`)
+	case c.noFallback && !usage && !errors.Is(err, propolis.ErrOption) && !errors.Is(err, propolis.ErrLost):
 		return withHint(err, "without --no-fallback, parities and replicas may make up for it")
 	}
-	return err
+	return explainRead(ctx, r, t, err)
 }
 
-func (c *getCommand) get(ctx context.Context, ref propolis.Reference, inner string) error {
-	if inner != "" {
-		return c.fromDirectory(ctx, ref, inner)
-	}
-	r, err := propolis.Open(ctx, c.repo.Store(), ref, c.opts...)
-	if err != nil {
-		return explainAbsence(ctx, c.repo, ref, err)
-	}
-	defer r.Close()
-	// A range is of the bytes at the reference, and looking at their start would
-	// cost requests. If the start is lost, reading them says so.
-	if !c.raw && !c.ranged() {
-		if is, _ := manifest.Detect(r); is {
-			return c.fromDirectory(ctx, ref, "")
-		}
-	}
-	return c.file(ctx, r, ref, "")
-}
-
-func (c *getCommand) ranged() bool { return c.offset.value != nil || c.length.value != nil }
-
-// span returns the bytes wanted of a file.
-func (c *getCommand) span(size int64) (propolis.Range, error) {
-	offset := c.offset.or(0)
-	if offset > size {
-		return propolis.Range{}, usagef("--offset %d is past the end of the file, which has %s", offset, count(size, "byte"))
-	}
-	return propolis.Range{Offset: offset, Length: min(c.length.or(math.MaxInt64), size-offset)}, nil
-}
-
-// openManifest opens what the user has taken for a directory.
-func (a *app) openManifest(ctx context.Context, r *repo.Repo, ref propolis.Reference, opts ...propolis.Option) (*manifest.Manifest, error) {
-	m, err := manifest.Open(ctx, r.Store(), ref, opts...)
+// explainRead adds the next step to an error from finding a target in the stores.
+func explainRead(ctx context.Context, r *repo.Repo, t repo.Target, err error) error {
+	_, missing := errors.AsType[*repo.MissingStoresError](err)
 	switch {
+	case missing:
+		return withHint(err, "mount the disks that are missing, and name every store of the set with --store")
 	case errors.Is(err, manifest.ErrNotManifest):
-		return nil, withHint(fmt.Errorf("%s is a single file, %w", ref.Address(), err), `"propolis get REF" reads it`)
-	case errors.Is(err, propolis.ErrMalformed):
-		return nil, withHint(err, `"propolis get --raw REF" gives the bytes as they are`)
-	case err != nil:
-		return nil, explainAbsence(ctx, r, ref, err)
-	case m.IsFeed():
-		return nil, withHint(errors.New("the reference is that of a feed, which Propolis does not follow"), "ask a Bee node for the reference that it points to")
+		return withHint(err, `"propolis get REF" reads it`)
+	case errors.Is(err, repo.ErrNoPath):
+		return withHint(err, `"propolis ls REF" lists it`)
+	case errors.Is(err, repo.ErrFeed):
+		return withHint(err, "ask a Bee node for the reference that it points to")
 	}
-	return m, nil
+	return explainAbsence(ctx, r, t.Reference, err)
 }
 
-// fromDirectory gets a file or a folder of a directory, or all of it.
-func (c *getCommand) fromDirectory(ctx context.Context, ref propolis.Reference, inner string) error {
-	m, err := c.openManifest(ctx, c.repo, ref, c.opts...)
-	if err != nil {
-		return err
+// A fetched is the result of get.
+type fetched struct {
+	Output string         `json:"output"` // "-" for stdout
+	Bytes  int64          `json:"bytes"`
+	Files  int            `json:"files,omitempty"`
+	Stats  propolis.Stats `json:"stats"`
+}
+
+// report prints the result, on stderr if the file has stdout.
+func (c *getCommand) report(got repo.Restored) error {
+	f, s := fetched{cmp.Or(got.Path, "-"), got.Bytes, got.Files, got.Stats}, got.Stats
+	switch {
+	case s.Rebuilt == 0:
+	case s.Misses+s.Corrupt > 0:
+		c.summary(`rebuilt %s on the way; "propolis repair" mends the store`, count(s.Rebuilt, "chunk"))
+	case s.Unreachable > 0:
+		c.summary(`rebuilt %s on the way, because a store did not answer; "propolis check" says which`, count(s.Rebuilt, "chunk"))
 	}
-	entry, err := m.Lookup(inner)
-	if errors.Is(err, fs.ErrNotExist) {
-		var listing manifest.Listing
-		if listing, err = listFolder(m, inner); err != nil {
-			return err
+	if got.Path != "" {
+		c.summary("wrote %s to %s", describeSize(f.Bytes, f.Files), f.Output)
+		if c.json {
+			return c.result(f, nil)
 		}
-		switch wrapped := inner == "" && len(listing.Files) == 1 && listing.Files[0].Path == m.Site().IndexDocument; {
-		case c.ranged():
-			return usagef("--offset and --length are for a file, and %q is a folder", inner)
-		case c.path != "" && c.path != "-":
-			return c.restore(ctx, listing, folderPrefix(inner))
-		case !wrapped || listing.Err() != nil:
-			return withHint(usagef("that is a directory of %s", count(len(listing.Files), "file")),
-				`restore it with -o DIR, get one file as REF/path, or list it with "propolis ls REF"`)
+	}
+	c.diagnose(f, func(p *printer) {
+		if c.showStats {
+			p.line("requests %d, misses %d, corrupt %d, unreachable %d, rebuilt %d, wasted %d",
+				s.Requests, s.Misses, s.Corrupt, s.Unreachable, s.Rebuilt, s.Wasted)
 		}
-		entry = listing.Files[0]
-	}
-	if err != nil {
-		return err
-	}
-	r, err := propolis.Open(ctx, c.repo.Store(), entry.Reference, c.opts...)
-	if err != nil {
-		return fmt.Errorf("%s: %w", entry.Path, err)
-	}
-	defer r.Close()
-	return c.file(ctx, r, entry.Reference, path.Base(entry.Path))
-}
-
-func folderPrefix(folder string) string {
-	if folder == "" {
-		return ""
-	}
-	return strings.TrimSuffix(folder, "/") + "/"
-}
-
-// listFolder lists a folder of a directory, or all of it for "".
-func listFolder(m *manifest.Manifest, folder string) (manifest.Listing, error) {
-	listing, err := m.List(folderPrefix(folder))
-	if err == nil && len(listing.Nodes) == 0 {
-		err = withHint(fmt.Errorf("the directory has no file or folder %q", folder), `"propolis ls REF" lists it`)
-	}
-	return listing, err
+	})
+	return nil
 }

@@ -6,12 +6,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
 
 type hashCommand struct {
 	*app
-	layout
+	sourceFlags
 	level optional[propolis.Level]
 }
 
@@ -34,24 +35,20 @@ func (c *hashCommand) run(ctx context.Context, args []string) error {
 	if err := c.loadConfig(); err != nil {
 		return err
 	}
-	s, err := openSource(args[0])
-	if err != nil {
-		return err
-	}
-	defer s.close()
-	if err := c.validate(s); err != nil {
-		return err
-	}
 	if c.config.Encrypt {
-		c.warn("this is the reference without encryption; the config file has put encrypt, which gives a new one each time")
+		c.warn("this is the reference without encryption; the config file has put encrypt, which gives another")
 	}
 	level := propolis.Medium
 	if c.config.Level != nil {
 		level = c.config.Level.Level
 	}
-	result, err := c.store(ctx, store.Discard, s, &c.layout, c.level.or(level))
-	if err != nil {
-		return err
+	level = c.level.or(level)
+	m := meter{output: &c.output}
+	e, err := c.dryRepo(c.repoOptions().Warn).Encode(ctx, store.Discard, c.source(args[0], c.config),
+		repo.EncodeOptions{Write: []propolis.Option{propolis.WithLevel(level)}, Progress: m.listener()})
+	if m.close(); err != nil {
+		return explainSource(err)
 	}
+	result := stored{Reference: e.Reference, Name: e.Name, Size: e.Size, Level: level, Files: e.Files, Skipped: e.Skipped}
 	return c.result(result, func(p *printer) { p.line("%s", result.Reference) })
 }

@@ -6,18 +6,20 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/planning/forecast"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
 
 type planFileCommand struct {
 	*app
-	layout
+	sourceFlags
 	loss, target, batchRisk optional[float64]
 }
 
@@ -70,8 +72,8 @@ func (c *planFileCommand) run(ctx context.Context, args []string) error {
 }
 
 func (c *planFileCommand) forSize(size int64, q forecast.Question) error {
-	if c.layout != (layout{}) {
-		return usagef("--name, --index-document and --error-document are for a file or folder, not a size")
+	if c.given() {
+		return usagef("--name, --index-document, --error-document, --archive, --exclude and --skip-unreadable are for a file or folder, not a size")
 	}
 	f, err := forecast.ForSize(size, q)
 	if err != nil {
@@ -81,32 +83,31 @@ func (c *planFileCommand) forSize(size int64, q forecast.Question) error {
 }
 
 func (c *planFileCommand) forPath(ctx context.Context, path string, q forecast.Question) error {
-	s, err := openSource(path)
-	if err != nil {
+	if err := c.loadConfig(); err != nil {
 		return err
 	}
-	defer s.close()
-	if err := c.validate(s); err != nil {
-		return err
-	}
-	pass := 0
+	var warnings []string // of the last pass, since each has the same
+	r := c.dryRepo(func(warning string) { warnings = append(warnings, warning) })
+	var passes []repo.Encoded
 	f, err := forecast.ForContent(ctx, func(ctx context.Context, st store.Store, opts ...propolis.Option) error {
-		pass++
-		b := c.byteBar(fmt.Sprintf("%s, pass %d", s.name, pass), s.size)
-		defer b.close()
-		_, err := c.encode(ctx, st, s, b, opts...)
+		m := meter{output: &c.output, verb: fmt.Sprintf("pass %d of", len(passes)+1)}
+		defer m.close()
+		warnings = nil
+		e, err := r.Encode(ctx, st, c.source(path, c.config), repo.EncodeOptions{Write: opts, Progress: m.listener()})
+		passes = append(passes, e)
 		return err
 	}, q)
 	if err != nil {
-		return err
+		return explainSource(err)
 	}
-	if s.changed() {
-		c.warn("%s changed while it was read, so the plan may not hold for it", s.name)
+	for _, warning := range warnings {
+		c.warn("%s", warning)
 	}
-	if s.folder != nil {
-		c.warnOfOmissions(s, c.site)
+	first := passes[0]
+	if slices.ContainsFunc(passes, func(e repo.Encoded) bool { return e.Size != first.Size || e.Files != first.Files }) {
+		c.warn("%s changed while it was read, so the plan may not hold for it", first.Name)
 	}
-	return c.print(s.name+": "+describeSize(s.size, len(s.inventory.Files)), f)
+	return c.print(first.Name+": "+describeSize(first.Size, first.Files), f)
 }
 
 func (c *planFileCommand) print(subject string, f *forecast.File) error {

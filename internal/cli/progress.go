@@ -2,9 +2,7 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/vbauerster/mpb/v8"
@@ -13,10 +11,8 @@ import (
 	"github.com/propolis-store/propolis/repo"
 )
 
-// A bar counts progress. On a terminal it shows it too, and leaves no trace. The
-// zero bar shows nothing.
+// A bar shows progress on a terminal, and leaves no trace. The zero bar shows nothing.
 type bar struct {
-	bytes   atomic.Int64
 	display *mpb.Progress
 	bar     *mpb.Bar
 }
@@ -63,17 +59,6 @@ func (b *bar) set(done, total int64) {
 		b.bar.SetCurrent(done)
 	}
 }
-
-// Write counts p.
-func (b *bar) Write(p []byte) (int, error) {
-	if b.bytes.Add(int64(len(p))); b.display != nil {
-		b.bar.IncrBy(len(p))
-	}
-	return len(p), nil
-}
-
-func (b *bar) reader(r io.Reader) io.Reader { return io.TeeReader(r, b) }
-func (b *bar) writer(w io.Writer) io.Writer { return io.MultiWriter(w, b) }
 
 // close takes the bar off the screen.
 func (b *bar) close() {

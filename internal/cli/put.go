@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,7 +14,8 @@ import (
 
 type putCommand struct {
 	*app
-	layout
+	sourceFlags
+	reread    bool
 	as        optional[string]
 	level     optional[propolis.Level]
 	encrypt   optional[bool]
@@ -33,11 +33,15 @@ func (a *app) putCommand() *cobra.Command {
 then on its name works wherever the reference does. Putting a name again makes a
 new version of it.
 
+With --archive, modes, times, symbolic links and empty folders are kept too, and a
+second put reads only the files that have changed.
+
 The level says how much loss it is built for: none, medium (1% of its chunks),
 strong (5%), insane (10%) or paranoid (50%). With several stores it also outlives
 any one of them, and unless you give a level it takes the one that does so in the
 least space.`,
 		Example: `  propolis put --level strong --encrypt report.pdf
+  propolis put --archive --exclude node_modules/ project
   tar c photos | propolis put --as photos.tar --store /mnt/a --store /mnt/b -
   propolis put --index-document index.html site`,
 		Args: wantArgs(1, 1, `one file or folder, or "-" for stdin`),
@@ -49,6 +53,7 @@ least space.`,
 	addFlag(cmd, &c.replicas, "replicas", parseCount, "give the root `N` replicas, if that is more than the level's")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.as, "as", parseName, "list it under this `NAME` (default: its own, or \"stdin\")")
+	cmd.Flags().BoolVar(&c.reread, "reread", false, "with --archive, read even the files that look unchanged")
 	c.addFlags(cmd)
 	return cmd
 }
@@ -59,10 +64,8 @@ func (c *putCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
-	src := repo.Source{Path: args[0], WrapAs: c.name, Site: c.site}
-	if args[0] == "-" {
-		src.Path, src.Reader = "stdin", os.Stdin
-	}
+	src := c.source(args[0], c.config)
+	src.Reread = c.reread
 	m := meter{output: &c.output}
 	opts := repo.PutOptions{
 		Name: c.as.or(""), Protection: repo.Protection{Level: c.level.value, Replicas: c.replicas.value, Survive: c.survive.value},
@@ -78,7 +81,7 @@ func (c *putCommand) run(ctx context.Context, args []string) error {
 	}
 	s, err := r.Put(ctx, src, opts)
 	if m.close(); err != nil {
-		return err
+		return explainSource(err)
 	}
 
 	c.summary("stored %s: %s at %s, %s", s.Name, describeSize(s.Size, s.Files), s.Level, describePlace(s))

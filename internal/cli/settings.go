@@ -6,10 +6,10 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/propolis-store/propolis/internal/config"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/repo"
 )
 
@@ -57,35 +57,44 @@ func (a *app) openRepo(ctx context.Context, adjust ...func(*repo.Options)) (*rep
 	if err := a.loadPassphrase(); err != nil {
 		return nil, err
 	}
-	names, opts := a.namedStores(), a.repoOptions()
+	opts := a.repoOptions()
 	opts.Defaults.Replicas = &a.config.Replicas
 	if a.config.Level != nil {
 		opts.Defaults.Level = &a.config.Level.Level
 	}
 	// The promise of the config file is for its own stores, and yields to a smaller set.
-	if s := a.config.Survive; s != nil && (len(names) == 0 || *s < len(names)) {
+	if s, named := a.config.Survive, len(a.namedStores()); s != nil && (named == 0 || *s < named) {
 		opts.Defaults.Survive = s
 	}
-	switch {
-	case len(names) > 0:
-	case len(a.config.Stores) > 0:
-		names, opts.Base = a.config.Stores, filepath.Dir(a.configPath)
-	default:
-		name, err := defaultStore()
-		if err != nil {
-			return nil, withHint(err, "or name a store with --store")
-		}
-		names = []string{name}
+	names, base, err := a.storeNames()
+	if err != nil {
+		return nil, withHint(err, "or name a store with --store")
 	}
+	opts.Base = base
 	for _, change := range adjust {
 		change(&opts)
 	}
 	return repo.Open(ctx, names, opts)
 }
 
+// storeNames returns the command's stores, and the folder that relative names start from.
+func (a *app) storeNames() (names []string, base string, err error) {
+	if names := a.namedStores(); len(names) > 0 {
+		return names, "", nil
+	}
+	if len(a.config.Stores) > 0 {
+		return a.config.Stores, ospath.Dir(a.configPath), nil
+	}
+	name, err := defaultStore()
+	if err != nil {
+		return nil, "", err
+	}
+	return []string{name}, "", nil
+}
+
 func defaultStore() (string, error) {
 	dir, err := config.DataDir()
-	return filepath.Join(dir, "store"), err
+	return ospath.Join(dir, "store"), err
 }
 
 // openTargets opens the command's stores, which must exist, and resolves the arguments.

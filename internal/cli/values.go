@@ -50,8 +50,12 @@ func (*optional[T]) Type() string   { return reflect.TypeFor[T]().Name() }
 
 // addSwitch defines a flag that needs no value, and takes =false.
 func addSwitch(cmd *cobra.Command, o *optional[bool], name, usage string) {
+	addShortSwitch(cmd, o, name, "", usage)
+}
+
+func addShortSwitch(cmd *cobra.Command, o *optional[bool], name, letter, usage string) {
 	o.parse = strconv.ParseBool
-	cmd.Flags().VarPF(o, name, "", usage).NoOptDefVal = "true"
+	cmd.Flags().VarPF(o, name, letter, usage).NoOptDefVal = "true"
 }
 
 func addLevelFlag(cmd *cobra.Command, o *optional[propolis.Level], usage string) {

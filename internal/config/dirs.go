@@ -10,6 +10,9 @@ import (
 // DataDir returns the directory of the catalogue and of the default store.
 func DataDir() (string, error) { return userDir("XDG_DATA_HOME", "LocalAppData", ".local/share") }
 
+// CacheDir returns the folder for what only saves time, and is safe to delete.
+func CacheDir() (string, error) { return userDir("XDG_CACHE_HOME", "LocalAppData", ".cache") }
+
 // DefaultPath returns where the config file is looked for.
 func DefaultPath() (string, error) {
 	dir, err := userDir("XDG_CONFIG_HOME", "AppData", ".config")

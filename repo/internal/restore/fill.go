@@ -152,7 +152,10 @@ func (r *restoration) fetchRun(ctx context.Context, b batch) error {
 
 func (r *restoration) fetch(ctx context.Context, b batch, dir openFolder, n *node) error {
 	file, err := propolis.Open(ctx, r.Store, n.ref, r.Options...)
-	if err != nil {
+	if err != nil && r.Salvage && ctx.Err() == nil {
+		r.fault(r.Prefix+n.path, err) // the stores that hold it may be gone for good
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer file.Close()

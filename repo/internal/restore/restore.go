@@ -49,11 +49,16 @@ type Result struct {
 	Files   int
 	Bytes   int64
 	Stats   propolis.Stats
-	// Faults has an error that names each entry, or node of the manifest, that is
-	// not whole. They are in order.
-	Faults []error
+	// Faults are in the order of their parts.
+	Faults []Fault
 	// Warnings say which attributes were not restored.
 	Warnings []string
+}
+
+// A Fault is an entry, or a node of the manifest, that is not whole.
+type Fault struct {
+	Part string
+	Err  error
 }
 
 // A restoration is one folder on its way to the disk.
@@ -82,7 +87,7 @@ func Folder(ctx context.Context, dir string, job Job) (Result, error) {
 	// Several files are open at once, so each gets less memory unless told otherwise.
 	r.Options = append([]propolis.Option{propolis.WithMemory(8 << 20)}, job.Options...)
 	err := r.run(ctx, dir)
-	slices.SortFunc(r.result.Faults, func(a, b error) int { return strings.Compare(a.Error(), b.Error()) })
+	slices.SortFunc(r.result.Faults, func(a, b Fault) int { return strings.Compare(a.Part, b.Part) })
 	if r.result.Written {
 		r.result.Warnings = append(r.result.Warnings, r.stamper.warnings()...)
 	} else {
@@ -121,7 +126,7 @@ func (r *restoration) run(ctx context.Context, dir string) (err error) {
 func (r *restoration) fault(path string, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.result.Faults = append(r.result.Faults, fmt.Errorf("%s: %w", path, err))
+	r.result.Faults = append(r.result.Faults, Fault{path, err})
 }
 
 // excuse records an error that concerns one entry alone, and returns any other.

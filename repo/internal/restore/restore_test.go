@@ -157,7 +157,7 @@ func TestANameThatTheDiskRefusesCostsOnlyItsFile(t *testing.T) {
 	job.Salvage = true
 	r, err := Folder(t.Context(), out, job)
 	if !errors.Is(err, ErrIncomplete) || names(t, out) != "good" || len(r.Faults) != 3 ||
-		!errors.Is(r.Faults[0], ErrPath) || !errors.Is(r.Faults[1], propolis.ErrLost) || !errors.Is(r.Faults[2], ErrPath) {
+		!errors.Is(r.Faults[0].Err, ErrPath) || !errors.Is(r.Faults[1].Err, propolis.ErrLost) || !errors.Is(r.Faults[2].Err, ErrPath) {
 		t.Errorf("%+v, %v, leaving %s", r, err, names(t, out))
 	}
 }

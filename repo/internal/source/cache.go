@@ -6,12 +6,14 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io/fs"
-	"path/filepath"
+	"os"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -20,8 +22,8 @@ import (
 type Cache struct {
 	// Dir is a folder for the cache alone.
 	Dir string
-	// Scope names the stores and the protection: the level, the replicas, the stores
-	// to survive, and the key. Nothing is reused across scopes.
+	// Scope names the stores and the protection: the level, the replicas and the stores
+	// to survive. Nothing is reused across scopes, across keys, or with fresh keys.
 	Scope string
 	// Reread reuses nothing, and makes the cache anew.
 	Reread bool
@@ -33,6 +35,16 @@ type Cache struct {
 
 // A Stock maps the names of write-once files to a text that changes if they do.
 type Stock map[string]string
+
+// StateOf returns the text for a file on a disk in a [Stock].
+func StateOf(path string) string {
+	info, err := os.Stat(path)
+	if err != nil {
+		return "absent"
+	}
+	state := file{info: info}.digest()
+	return string(state[:])
+}
 
 // A proof is what it takes to know that the stores hold what they held.
 type proof int
@@ -61,9 +73,18 @@ type memo struct {
 	used map[digest]propolis.Reference // by this put, which has stored or proved each
 }
 
+// open returns nil if the options give a new reference every time.
 func (c *Cache) open(ctx context.Context, source string, st store.Store, opts []propolis.Option) *memo {
-	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", source, c.Scope))
-	m := &memo{Cache: c, path: filepath.Join(c.Dir, hex.EncodeToString(name[:16])), store: st, stock: c.takeStock(ctx)}
+	// The reference of an empty file stands for the encryption and its key.
+	var empty [2]propolis.Reference
+	for i := range empty {
+		empty[i], _ = propolis.Put(ctx, store.Discard, strings.NewReader(""), append(slices.Clip(opts), propolis.WithSurvive(0))...)
+	}
+	if empty[0].IsZero() || empty[0] != empty[1] {
+		return nil
+	}
+	name := sha256.Sum256(fmt.Appendf(nil, "%q %q %s", source, c.Scope, empty[0]))
+	m := &memo{Cache: c, path: ospath.Join(c.Dir, hex.EncodeToString(name[:16])+snapshotSuffix), store: st, stock: c.takeStock(ctx)}
 	if !c.Reread {
 		saved := loadSnapshot(m.path)
 		m.earlier, m.proof = saved.references, proofSince(saved.stock, m.stock)

@@ -34,8 +34,8 @@ type Result struct {
 	Reference propolis.Reference
 	Name      string
 	Size      int64
-	// Files counts the files that the manifest names, if there is one. Reused of
-	// them were not read, being in the cache.
+	// Files counts the files of a directory, and Reused those that were not read,
+	// being in the cache.
 	Files, Reused int
 	// Skipped is what was left out, other than by a pattern. Each is of the kind
 	// "link", "empty folder", "special file", "store", "secret", "unreadable" or
@@ -88,7 +88,7 @@ func (s *Source) Encode(ctx context.Context, st store.Store, job Job) (Result, e
 // encodeLone puts a file or a stream, and its manifest if it has one.
 func (e *encoding) encodeLone(ctx context.Context) (propolis.Reference, []outcome, error) {
 	const sniffed = 512
-	opts, wrapped := e.options, e.Files() > 0
+	opts, wrapped := e.options, e.opts.Name != "" || e.archived()
 	if wrapped {
 		opts = e.unflushed
 	}

@@ -12,10 +12,9 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/git-pkgs/gitignore"
-
 	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo/internal/pattern"
 )
 
 // A folder is the listing of a tree on the disk. Everything in it is reached from
@@ -25,7 +24,7 @@ type folder struct {
 	root    *os.Root
 	opts    Options
 	omitted omissions
-	exclude *gitignore.Matcher
+	exclude func(path string) bool
 
 	files   []file            // in bytewise order
 	others  []manifest.Header // the folders and links of an archive
@@ -49,8 +48,8 @@ func newSkip(path, kind string) skip { return skip{Skipped: manifest.Skipped{Pat
 
 func openFolder(ctx context.Context, path string, opts Options, omitted omissions) (_ *folder, err error) {
 	f := &folder{path: path, opts: opts, omitted: omitted}
-	if f.exclude, err = compile(opts.Exclude); err != nil {
-		return nil, err
+	if f.exclude, err = pattern.Compile(opts.Exclude); err != nil {
+		return nil, usageError(err.Error())
 	}
 	if f.root, err = os.OpenRoot(path); err != nil {
 		return nil, err
@@ -102,7 +101,11 @@ func (f *folder) list(ctx context.Context, dir *os.Root, prefix string, names []
 
 func (f *folder) add(ctx context.Context, dir *os.Root, name, path string) error {
 	info, err := dir.Lstat(name)
-	if len(f.opts.Exclude) > 0 && f.exclude.MatchPath(path, err != nil || info.IsDir()) {
+	matched := path
+	if err != nil || info.IsDir() {
+		matched += "/"
+	}
+	if f.exclude(matched) {
 		return nil
 	}
 	if err != nil {

@@ -4,9 +4,6 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"strings"
-
-	"github.com/git-pkgs/gitignore"
 
 	"github.com/propolis-store/propolis/internal/ospath"
 )
@@ -62,25 +59,4 @@ func (o omissions) kind(info fs.FileInfo) string {
 		}
 	}
 	return ""
-}
-
-// compile returns the matcher of the patterns. Unlike git, it refuses a pattern that
-// can match nothing, since what that was to keep out would be stored.
-func compile(patterns []string) (*gitignore.Matcher, error) {
-	m := gitignore.New("")
-	for _, pattern := range patterns {
-		switch {
-		case strings.ContainsAny(pattern, "\r\n"):
-			return nil, usagef(`the exclude pattern %q has a line break: give one pattern at a time, with "?" for an odd character`, pattern)
-		case strings.HasPrefix(pattern, "#"):
-			return nil, usagef(`the exclude pattern %q would be a comment: write a backslash before the "#"`, pattern)
-		case strings.HasPrefix(pattern, "./") || strings.HasPrefix(pattern, "../"):
-			return nil, usagef(`the exclude pattern %q matches nothing: start it with "/" for the top of the folder that is stored`, pattern)
-		}
-		m.AddPatterns([]byte(pattern), "")
-		if problems := m.Errors(); len(problems) > 0 {
-			return nil, usagef("the exclude pattern %q cannot be used: %s", pattern, problems[0].Message)
-		}
-	}
-	return m, nil
 }

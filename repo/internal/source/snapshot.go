@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
+	"io/fs"
 	"os"
-	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
 // A snapshot is one file of a [Cache]. On the disk it is:
@@ -24,7 +27,10 @@ type snapshot struct {
 	references map[digest]propolis.Reference
 }
 
-const snapshotMagic = "propolis unchanged files 1\n"
+const (
+	snapshotMagic  = "propolis unchanged files 1\n"
+	snapshotSuffix = ".unchanged"
+)
 
 // snapshotLife is how long the snapshot of a source that is not put again is kept.
 const snapshotLife = 400 * 24 * time.Hour
@@ -87,20 +93,32 @@ func loadSnapshot(path string) snapshot {
 // saveSnapshot does not sync, since a snapshot that is torn or lost costs only time.
 // It removes the snapshots beside it that have outlived their use.
 func saveSnapshot(path string, s snapshot) error {
-	dir := filepath.Dir(path)
+	dir := ospath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	entries, _ := os.ReadDir(dir)
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > snapshotLife {
-			os.Remove(filepath.Join(dir, entry.Name()))
-		}
-	}
-	temp := atomicfile.TempName(dir)
+	_ = removeSnapshots(dir, func(info fs.FileInfo) bool { return time.Since(info.ModTime()) > snapshotLife }) // they only take space
+	temp := atomicfile.TempName(dir) + snapshotSuffix
 	defer os.Remove(temp)
 	if err := os.WriteFile(temp, s.encode(), 0o600); err != nil {
 		return err
 	}
 	return os.Rename(temp, path)
+}
+
+// ClearCache makes the cache in dir forget everything.
+func ClearCache(dir string) error {
+	return removeSnapshots(dir, func(fs.FileInfo) bool { return true })
+}
+
+func removeSnapshots(dir string, chosen func(fs.FileInfo) bool) (failure error) {
+	entries, _ := os.ReadDir(dir) // a cache that cannot be listed is, as a rule, not there
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && strings.HasSuffix(entry.Name(), snapshotSuffix) && chosen(info) {
+			if err := os.Remove(ospath.Join(dir, entry.Name())); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				failure = err
+			}
+		}
+	}
+	return failure
 }

@@ -172,8 +172,7 @@ func (s *Source) validate(isFolder bool) error {
 	case o.Name != "" && (o.Name == "." || o.Name != path.Clean(o.Name) || !filepath.IsLocal(o.Name) || strings.Contains(o.Name, "\x00")):
 		return usagef("the name %q is not a relative path", o.Name)
 	}
-	_, err := compile(s.opts.Exclude)
-	return err
+	return nil
 }
 
 // Name returns the name that the source is wrapped under, or else its own.
@@ -197,12 +196,12 @@ func (s *Source) Size() int64 {
 }
 
 // Files returns the number of files that the manifest will name. It is 0 for a file
-// or stream that is stored without one.
+// or stream that is not wrapped under a name, even if it is archived.
 func (s *Source) Files() int {
 	switch {
 	case s.folder != nil:
 		return len(s.folder.files)
-	case s.opts.Name != "" || s.archived():
+	case s.opts.Name != "":
 		return 1
 	}
 	return 0
