@@ -31,8 +31,13 @@ func (b *bench) newStoredFile(ctx context.Context, name string, size int64) (*st
 	if err != nil {
 		return nil, err
 	}
-	f := &storedFile{Program: p, path: b.path(name), peaks: make(map[string]int64), user: make(map[string]time.Duration)}
+	f := (&storedFile{path: b.path(name)}).keptBy(p)
 	return f, writeSynced(f.path, noise(), size)
+}
+
+// keptBy returns the same file for another program, or another home, to store.
+func (f *storedFile) keptBy(p program.Program) *storedFile {
+	return &storedFile{Program: p, path: f.path, peaks: make(map[string]int64), user: make(map[string]time.Duration)}
 }
 
 // put stores the file afresh.

@@ -10,6 +10,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+
+	"github.com/propolis-store/propolis/store"
 )
 
 // writeSynced copies size bytes of r to a new file, as cp and sync would. It
@@ -82,20 +84,21 @@ func diskSize(dir string) (size int64, err error) {
 const scarSpacing = 4 * miB
 
 // scar overwrites one 4 KiB sector in every scarSpacing bytes of each file that
-// matches pattern.
+// matches pattern. Each file has them at other offsets, since the same offset in
+// all the packs of a store holds one group.
 func scar(pattern string) error {
 	paths, err := filepath.Glob(pattern)
 	if err != nil || len(paths) == 0 {
 		return errors.Join(err, errors.New("there is nothing to damage at "+pattern))
 	}
 	sector := bytes.Repeat([]byte{0xdb}, 4*kiB)
-	for _, path := range paths {
+	for i, path := range paths {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}
 		size, err := f.Seek(0, io.SeekEnd)
-		for offset := int64(64 * kiB); err == nil && offset+4*kiB < size; offset += scarSpacing {
+		for offset := (64*kiB + int64(i)*scarSpacing/store.Lanes) % scarSpacing; err == nil && offset+4*kiB < size; offset += scarSpacing {
 			_, err = f.WriteAt(sector, offset)
 		}
 		if err := errors.Join(err, f.Sync(), f.Close()); err != nil {

@@ -13,57 +13,95 @@ import (
 	"github.com/propolis-store/propolis/interop/internal/program"
 )
 
-func par2Job(ctx context.Context, b *bench) ([]table, error) {
+// par2Blocks is the number of blocks that par2 cuts a file into by default.
+const par2Blocks = 2000
+
+// par2Version returns a [skipError] if there is no par2.
+func par2Version(ctx context.Context) (string, error) {
 	version, err := program.Output(exec.CommandContext(ctx, "par2", "-V"))
 	if errors.Is(err, exec.ErrNotFound) {
-		return nil, skipError("par2 is not installed; Debian's package has that name")
+		return "", skipError("par2 is not installed; Debian's package has that name")
 	}
+	return version, err
+}
+
+// A par2File is the path of a file of noise that par2 protects, in a folder of its own.
+type par2File string
+
+// write starts the folder afresh, with only the file in it.
+func (f par2File) write(size int64) error {
+	dir := filepath.Dir(string(f))
+	return errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700), writeSynced(string(f), noise(), size))
+}
+
+// create adds the recovery files, with which it can lose so many blocks.
+func (f par2File) create(ctx context.Context, spare int) error {
+	_, err := program.Output(exec.CommandContext(ctx, "par2", "create", "-q", fmt.Sprint("-b", par2Blocks), fmt.Sprint("-c", spare), string(f)))
+	return err
+}
+
+// run verifies or repairs it.
+func (f par2File) run(ctx context.Context, verb string) error {
+	_, err := program.Output(exec.CommandContext(ctx, "par2", verb, "-q", string(f)+".par2"))
+	return err
+}
+
+// overhead returns how much larger a folder is than the file that it keeps, in percent.
+func overhead(dir string, size int64) (float64, error) {
+	stored, err := diskSize(dir)
+	return 100 * float64(stored-size) / float64(size), err
+}
+
+func par2Job(ctx context.Context, b *bench) ([]table, error) {
+	version, err := par2Version(ctx)
 	if err != nil {
 		return nil, err
 	}
 	size, rounds := pick[int64](b, 64*miB, miB), b.rounds(3)
-	f, err := b.newStoredFile(ctx, "file", size)
+	ours, err := b.newStoredFile(ctx, "file", size)
 	if err != nil {
 		return nil, err
 	}
+	theirs, out := par2File(filepath.Join(b.path("par2"), "file")), b.path("out")
 
 	medium := tree.Scheme{Level: tree.Level(propolis.Medium)}
 	data := medium.FullGroup()
 	parities := medium.Parities(data)
-	const blocks = 2000 // par2's default
-	spare := blocks * parities / data
+	spare := par2Blocks * parities / data
 
-	dir := b.path("par2")
-	file := filepath.Join(dir, "file")
-	par2 := func(args ...string) trial {
-		return timed(func() error {
-			_, err := program.Output(exec.CommandContext(ctx, "par2", args...))
-			return err
-		})
-	}
-	afresh := func() error {
-		return errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700), writeSynced(file, noise(), size))
-	}
+	var theirOverhead, ourOverhead float64
 	times, err := medians(ctx, rounds,
-		after(afresh, par2("create", "-q", fmt.Sprint("-b", blocks), fmt.Sprint("-c", spare), file)), f.put(ctx),
-		par2("verify", "-q", file+".par2"), f.check(ctx),
-		after(func() error { return scar(file) }, par2("repair", "-q", file+".par2")), f.repair(ctx))
+		verified(after(func() error { return theirs.write(size) }, timed(func() error { return theirs.create(ctx, spare) })), func() (err error) {
+			theirOverhead, err = overhead(b.path("par2"), size)
+			return err
+		}),
+		verified(ours.put(ctx), func() (err error) {
+			ourOverhead, err = overhead(ours.Store(), size)
+			return err
+		}),
+		timed(func() error { return theirs.run(ctx, "verify") }),
+		ours.check(ctx),
+		verified(after(func() error { return scar(string(theirs)) }, timed(func() error { return theirs.run(ctx, "repair") })), func() error {
+			return verifyNoise(string(theirs), size)
+		}),
+		verified(ours.repair(ctx), func() error {
+			// Without parities, only a repaired file can be read.
+			_, err := ours.get(ctx, "--strategy", "none", "-o", out)()
+			return errors.Join(err, verifyNoise(out, size), os.Remove(out))
+		}))
 	if err != nil {
 		return nil, err
-	}
-	if err := verifyNoise(file, size); err != nil {
-		return nil, fmt.Errorf("after par2's repair: %w", err)
 	}
 
 	t := table{
 		title: "Beside par2",
-		note: fmt.Sprintf("%s and the real command at medium, on %s, median of %d. Both add %.1f%%, and both mend one ruined "+
-			"4 KiB sector in every %s. par2 writes only its recovery files; put writes and syncs the data too. "+
-			"They survive different damage. par2 can lose any %d of its %d blocks, so a run of %s but no more than %d "+
-			"scattered sectors. Propolis can lose any %d chunks of each group of %d, so far more scattered sectors "+
-			"but, within one store, a run of %s at most.",
-			version, formatSize(size), rounds, 100*float64(parities)/float64(data), formatSize(scarSpacing),
-			spare, blocks, formatSize(size/blocks*int64(spare-1)), spare, parities, data+parities, formatSize(int64(parities)*4*kiB)),
+		note: fmt.Sprintf("%s and the real command at medium, on %s, median of %d. Both are set to %.1f%% of parity. With their "+
+			"own tables, par2 then adds %.1f%% on disk and Propolis %.1f%%. Both mend one ruined 4 KiB sector in every %s, and the "+
+			"repaired bytes of both are compared with the original. par2 writes only its recovery files; put writes and syncs the "+
+			"data too. They survive different damage. par2 can lose any %d of its %d blocks, so no more than %d scattered "+
+			"sectors. Propolis can lose any %d chunks of each group of %d, so far more of those.",
+			version, formatSize(size), rounds, 100*float64(parities)/float64(data), theirOverhead, ourOverhead, formatSize(scarSpacing),
+			spare, par2Blocks, spare, parities, data+parities),
 	}
 	t.add("job", "par2", "Propolis", "ratio")
 	for i, name := range []string{"create, or put", "verify, or check", "repair"} {
