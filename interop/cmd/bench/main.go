@@ -23,6 +23,7 @@ import (
 	"runtime/debug"
 	"runtime/pprof"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -42,6 +43,7 @@ type skipError string
 func (e skipError) Error() string { return string(e) }
 
 var jobs = []job{
+	{"restic", "whole commands on a large file and on Go's source tree, beside restic", resticJob},
 	{"memory", "encode and read in memory, beside Bee", memoryJob},
 	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
 	{"keys", "encrypted encoding with derived keys, beside fresh ones", keysJob},
@@ -79,6 +81,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags.SetOutput(stderr)
 	flags.BoolVar(&b.quick, "quick", false, "run once at tiny sizes, to show only that the jobs work")
 	flags.UintVar(&b.runs, "runs", 0, "take the median of `n` runs, in place of each job's own number")
+	flags.DurationVar(&b.limit, "limit", 6*time.Minute, "fail a job that takes longer than this `time`, and go on to the next")
 	parent := flags.String("dir", os.TempDir(), "keep temporary files, up to 25 GiB, under this `folder`")
 	results := flags.String("page", "", "also put the results in their places in this Markdown `file`")
 	profile := flags.String("cpuprofile", "", "write a CPU profile of this process to `file`")
@@ -129,28 +132,39 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		fmt.Fprintln(stdout, "\nThis is a quick run. Its figures mean nothing.")
 	}
 	// A job that fails does not cost the figures of the others.
-	var failures []error
+	var failed []string
 	for _, j := range chosen {
 		start := time.Now()
 		tables, err := b.do(ctx, j)
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if skip, ok := errors.AsType[skipError](err); ok {
-			fmt.Fprintf(stdout, "\n### Skipped: %s\n\n%s.\n", j.name, skip)
-			err = page.fill(j.name, wrapped(fmt.Sprintf("This job was skipped: %s.", skip)))
-		} else if err == nil {
-			err = page.fill(j.name, forPage(tables))
-		}
-		if err != nil {
-			failures = append(failures, fmt.Errorf("job %s: %w", j.name, err))
-		}
-		for _, t := range tables {
-			fmt.Fprint(stdout, "\n", t)
+		if err := publish(stdout, page, j, tables, err); err != nil {
+			fmt.Fprintf(stderr, "bench: job %s: %v\n", j.name, err)
+			failed = append(failed, j.name)
 		}
 		fmt.Fprintf(stderr, "bench: job %s took %v\n", j.name, time.Since(start).Round(time.Second))
 	}
-	return errors.Join(failures...)
+	if len(failed) > 0 {
+		return fmt.Errorf("these jobs failed, and can be run again by name: %s", strings.Join(failed, " "))
+	}
+	return nil
+}
+
+// publish prints the outcome of a job and puts it on the page. A job that has no
+// figures leaves none there from an earlier run.
+func publish(stdout io.Writer, p page, j job, tables []table, failure error) error {
+	if skip, ok := errors.AsType[skipError](failure); ok {
+		fmt.Fprintf(stdout, "\n### Skipped: %s\n\n%s.\n", j.name, skip)
+		return p.fill(j.name, wrapped(fmt.Sprintf("This job was skipped: %s.", skip)))
+	}
+	if failure != nil {
+		return errors.Join(failure, p.fill(j.name, "This job failed, and has no figures.\n"))
+	}
+	for _, t := range tables {
+		fmt.Fprint(stdout, "\n", t)
+	}
+	return p.fill(j.name, forPage(tables))
 }
 
 // choose returns the named jobs, or all of them if there is no name.
@@ -172,7 +186,8 @@ func choose(names []string) ([]job, error) {
 // A bench is the settings and the folders of one run.
 type bench struct {
 	quick   bool
-	runs    uint   // 0 leaves the number to each job
+	runs    uint // 0 leaves the number to each job
+	limit   time.Duration
 	root    string // lasts for the run
 	scratch string // lasts for one job
 	built   program.Program
@@ -200,7 +215,17 @@ func (b *bench) do(ctx context.Context, j job) (tables []table, err error) {
 	}
 	defer os.RemoveAll(b.scratch)
 	defer debug.FreeOSMemory()
-	return j.run(ctx, b)
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	ctx, cancel := context.WithTimeout(ctx, b.limit)
+	defer cancel()
+	if tables, err = j.run(ctx, b); err != nil && ctx.Err() != nil {
+		err = fmt.Errorf("stopped after %v, which -limit can raise: %w", b.limit, err)
+	}
+	return tables, err
 }
 
 // pick returns the value for a full or for a quick run.

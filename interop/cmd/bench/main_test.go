@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"io"
 	"os"
 	"path/filepath"
@@ -44,6 +45,37 @@ func TestResultsReplaceOnlyTheirOwnPlaces(t *testing.T) {
 	}
 	data, _ := os.ReadFile(path)
 	if text := string(data); !strings.Contains(text, "| the permutation alone") || strings.Contains(text, "stale") || !strings.HasSuffix(text, others) {
+		t.Errorf("the page is now:\n%s", text)
+	}
+}
+
+func TestTheDocsHaveAPlaceForEveryJob(t *testing.T) {
+	if err := page("../../../docs/performance.md").admit(jobs); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestAFailedJobCostsOnlyItsOwnFigures(t *testing.T) {
+	defer func(all []job) { jobs = all }(jobs)
+	jobs = []job{
+		{name: "panics", run: func(context.Context, *bench) ([]table, error) { panic("out of range") }},
+		{name: "hangs", run: func(ctx context.Context, _ *bench) ([]table, error) { <-ctx.Done(); return nil, ctx.Err() }},
+		{name: "works", run: func(context.Context, *bench) ([]table, error) { return []table{{rows: [][]string{{"fresh"}}}}, nil }},
+	}
+	var places string
+	for _, place := range []string{machinePlace, "panics", "hangs", "works"} {
+		places += "<!-- bench: " + place + " -->\nstale\n<!-- end -->\n"
+	}
+	path := filepath.Join(t.TempDir(), "page.md")
+	if err := os.WriteFile(path, []byte(places), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	err := run(t.Context(), []string{"-limit", "10ms", "-page", path}, io.Discard, io.Discard)
+	if err == nil || !strings.HasSuffix(err.Error(), ": panics hangs") {
+		t.Errorf("got %v", err)
+	}
+	data, _ := os.ReadFile(path)
+	if text := string(data); !strings.Contains(text, "fresh") || strings.Contains(text, "stale") {
 		t.Errorf("the page is now:\n%s", text)
 	}
 }
