@@ -48,6 +48,7 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, ref propolis.Reference, opts
 		return Copied{}, err
 	}
 	j := r.newJob(s, due, nil, append(Scope{Timeout: opts.Timeout}.options(), propolis.WithSurvive(plan.Survives))...)
+	j.timeout = opts.Timeout
 	dst.warnOfStores(ctx)
 	if err := dst.fit(ctx, func(dry store.Store) error {
 		_, err := j.copy(ctx, dry)

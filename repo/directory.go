@@ -48,8 +48,8 @@ func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 	}
 	d := &directoryJob{do: do, meter: meter{Progress: j.start, tell: j.progress}}
 	h := &d.health
-	h.Level, h.LevelAssumed = j.levelOf(ctx, listing.Files)
-	d.opts = j.options(propolis.WithLevel(h.Level))
+	nodeLevel, fileLevel, assumed := j.levelsOf(ctx, listing.Files)
+	h.Level, h.LevelAssumed = fileLevel, assumed
 	d.outcomes = make(map[propolis.Reference]outcome, len(listing.Nodes)+len(listing.Files))
 	for _, f := range listing.Files {
 		d.outcomes[f.Reference] = outcome{paths: d.outcomes[f.Reference].paths + 1}
@@ -58,9 +58,11 @@ func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 
 	// A file may be large, and then has workers of its own.
 	const nodeWorkers, fileWorkers = 32, 8
+	d.opts = j.options(propolis.WithLevel(nodeLevel))
 	if err := d.cover(ctx, nodeWorkers, len(listing.Nodes), func(i int) part { return nodePart(listing.Nodes[i]) }); err != nil {
 		return Health{}, err
 	}
+	d.opts = j.options(propolis.WithLevel(fileLevel))
 	if err := d.cover(ctx, fileWorkers, len(listing.Files), func(i int) part {
 		return part{Part{Path: listing.Files[i].Path}, listing.Files[i].Reference, len(listing.Files) == 1}
 	}); err != nil {

@@ -21,6 +21,8 @@ type Report struct {
 	Records []Fault `json:"records"`
 	// Gaps are the reasons why there may be entries that were not covered.
 	Gaps []string `json:"gaps,omitempty"`
+	// Batch is set if a Bee node told how long the repo's postage batch lasts.
+	Batch *Batch `json:"batch,omitempty"`
 }
 
 // A Fault is what is wrong with the index or the records of one store.
@@ -56,6 +58,9 @@ type Health struct {
 	Files int `json:"files,omitempty"`
 	// Affected lists the parts of a directory that are not healthy.
 	Affected []Part `json:"affected,omitempty"`
+	// Feed is set if the reference is that of a feed. The figures then cover its manifest,
+	// its updates and the content of the latest.
+	Feed *Feed `json:"feed,omitempty"`
 	// DryRun says that Written is what a repair would write.
 	DryRun bool `json:"dry_run,omitempty"`
 	// Error says why there are no figures. It is the text of Err.

@@ -12,14 +12,15 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
-// A job checks, repairs or copies whatever a reference names: a file, or every
-// node and file of a directory. It leaves flushing to its caller.
+// A job checks, repairs or copies whatever a reference names: a file, every node
+// and file of a directory, or a feed. It leaves flushing to its caller.
 type job struct {
 	store store.Store
 	ref   propolis.Reference
 	// level is that of the parts of one chunk. If nil, it is inferred.
 	level *propolis.Level
 	opts  []propolis.Option
+	feedJob
 	// start is the progress before any work, and progress may be nil.
 	start    Progress
 	progress func(Progress)
@@ -41,7 +42,8 @@ func (r *Repo) newJob(s subject, asked Protection, progress func(Progress), opts
 	}
 	due = asked.or(due)
 	return job{
-		store: r.store, ref: s.ref, level: due.Level, start: Progress{Name: s.name, TotalBytes: s.size}, progress: progress,
+		feedJob: feedJob{askedLevel: asked.Level},
+		store:   r.store, ref: s.ref, level: due.Level, start: Progress{Name: s.name, TotalBytes: s.size}, progress: progress,
 		opts: slices.Concat(Protection{nil, due.Replicas, due.Survive}.options(), opts, []propolis.Option{propolis.WithFlush(false)}),
 	}
 }
@@ -57,6 +59,7 @@ func (j job) check(ctx context.Context, groups func(Part, propolis.GroupReport))
 
 // copy shows what is lost in the Health, and does not count it as an error.
 func (j job) copy(ctx context.Context, dst store.Store) (Health, error) {
+	j.copyTo = dst
 	return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
 		r, err := propolis.Copy(ctx, dst, j.store, p.ref, opts...)
 		if errors.Is(err, propolis.ErrLost) {
@@ -73,7 +76,7 @@ func (j job) run(ctx context.Context, do verb) (Health, error) {
 	m, unopened := manifest.Open(ctx, j.store, j.ref, j.opts...)
 	switch {
 	case unopened == nil:
-		return j.directory(ctx, m, do)
+		return j.manifest(ctx, m, do)
 	case errors.Is(unopened, errors.ErrUnsupported):
 		return Health{}, unopened
 	}
@@ -84,7 +87,7 @@ func (j job) run(ctx context.Context, do verb) (Health, error) {
 	// It can be read after all, and may yet be a directory.
 	switch m, err = manifest.Open(ctx, j.store, j.ref, j.opts...); {
 	case err == nil:
-		return j.directory(ctx, m, do)
+		return j.manifest(ctx, m, do)
 	case isFile(err):
 		return h, nil
 	}
@@ -98,8 +101,8 @@ func isFile(err error) bool {
 }
 
 func (j job) file(ctx context.Context, do verb) (Health, error) {
-	level, assumed := j.levelOf(ctx, nil)
-	opts := j.options(propolis.WithLevel(level))
+	level, assumed := j.levelOf(ctx)
+	opts := j.options(propolis.WithLevel(atLeastMedium(level, assumed)))
 	if j.progress != nil {
 		opts = append(opts, propolis.WithProgress(func(done, total int64) {
 			j.progress(Progress{Name: j.start.Name, Bytes: done, TotalBytes: total})

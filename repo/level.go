@@ -3,33 +3,81 @@ package repo
 import (
 	"context"
 	"math/bits"
+	"slices"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/manifest"
 )
 
-// levelOf returns the level for the parts of one chunk, which do not record theirs,
-// and whether it is a guess.
-//
-// The root's replicas show the least that it can have been. That is never taken
-// to be under medium: no replicas may as well mean that all are lost. Only a
-// longer file in the same directory can tell of none.
-func (j job) levelOf(ctx context.Context, files []manifest.Entry) (level propolis.Level, assumed bool) {
+// levelOf returns the level of the job's root, and whether it is a guess. A file of one
+// chunk does not record its level, and its replicas show only the least that it can
+// have been.
+func (j job) levelOf(ctx context.Context) (level propolis.Level, assumed bool) {
 	if j.level != nil {
 		return *j.level, false
 	}
 	if level, ok := j.recordedLevel(ctx, j.ref); ok {
 		return level, false
 	}
-	if level := j.replicatedLevel(ctx); level > propolis.None {
-		return level, true
+	level, _ = j.replicatedLevel(ctx, j.ref)
+	return level, true
+}
+
+// atLeastMedium raises a guess that has nothing else to go by: no replicas may as well
+// mean that all are lost.
+func atLeastMedium(level propolis.Level, assumed bool) propolis.Level {
+	if assumed {
+		return max(level, propolis.Medium)
 	}
-	for _, f := range files {
-		if level, ok := j.recordedLevel(ctx, f.Reference); ok {
-			return level, false
+	return level
+}
+
+// levelsOf returns the levels for the nodes and the files of a directory that are one
+// chunk long. The two differ if a client, such as bee-js with streamDirectory, cut the
+// files into chunks itself and left only the nodes to Bee.
+func (j job) levelsOf(ctx context.Context, entries []manifest.Entry) (nodes, files propolis.Level, assumed bool) {
+	if j.level != nil {
+		return *j.level, *j.level, false
+	}
+	nodes, assumed = j.levelOf(ctx)
+	files, recorded, ok := j.sampledLevel(ctx, entries)
+	switch {
+	case !ok:
+		nodes = atLeastMedium(nodes, assumed)
+		return nodes, nodes, assumed
+	case files == propolis.None:
+		return nodes, files, !recorded
+	case recorded && assumed:
+		return files, files, false
+	case assumed:
+		nodes = max(nodes, files)
+	}
+	return nodes, nodes, assumed
+}
+
+// sampledLevel returns what a few of the files tell of their level, and whether one of
+// them records it. One short file without replicas tells nothing, as it may have lost
+// them. Several tell that there never were any.
+func (j job) sampledLevel(ctx context.Context, entries []manifest.Entry) (level propolis.Level, recorded, ok bool) {
+	const sampleSize = 8
+	var short []propolis.Reference
+	for _, e := range entries {
+		if slices.Contains(short, e.Reference) {
+			continue
+		}
+		if level, ok := j.recordedLevel(ctx, e.Reference); ok {
+			return level, true, true
+		}
+		if short = append(short, e.Reference); len(short) == sampleSize {
+			break
 		}
 	}
-	return propolis.Medium, true
+	for _, ref := range short {
+		if level, sure := j.replicatedLevel(ctx, ref); level > propolis.None || !sure {
+			return level, false, level > propolis.None
+		}
+	}
+	return propolis.None, false, len(short) > 1
 }
 
 func (j job) recordedLevel(ctx context.Context, ref propolis.Reference) (propolis.Level, bool) {
@@ -41,8 +89,9 @@ func (j job) recordedLevel(ctx context.Context, ref propolis.Reference) (propoli
 	return r.Level()
 }
 
-// replicatedLevel returns the least level that accounts for the root's replicas.
-func (j job) replicatedLevel(ctx context.Context) (level propolis.Level) {
+// replicatedLevel returns the least level that accounts for the replicas of a root, and
+// whether the root was read and the store answered for each replica.
+func (j job) replicatedLevel(ctx context.Context, ref propolis.Reference) (level propolis.Level, sure bool) {
 	note := func(g propolis.GroupReport) {
 		for i, state := range g.Shards[1:] {
 			if g.Height == 0 && (state == propolis.ShardGood || state == propolis.ShardCorrupt) {
@@ -51,8 +100,9 @@ func (j job) replicatedLevel(ctx context.Context) (level propolis.Level) {
 		}
 	}
 	opts := j.options(propolis.WithLevel(propolis.Paranoid), propolis.WithReplicas(0), propolis.WithQuick(true), propolis.WithGroups(note))
-	if _, err := propolis.Check(ctx, j.store, j.ref, opts...); err != nil {
-		return propolis.None
+	report, err := propolis.Check(ctx, j.store, ref, opts...)
+	if err != nil {
+		return propolis.None, false
 	}
-	return level
+	return level, report.Size >= 0 && report.Unreachable == 0
 }

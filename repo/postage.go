@@ -46,17 +46,20 @@ func (s fixedSet) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return place.PutEverywhere(ctx, s.members, chunks)
 }
 
+func (r *Repo) fit(ctx context.Context, rehearse func(store.Store) error) error {
+	return fit(ctx, r.members(ctx), rehearse)
+}
+
 // fit makes sure that the postage batch of each Bee node has room for an upload,
 // by having rehearse make it into a set that places chunks alike and keeps nothing.
-func (r *Repo) fit(ctx context.Context, rehearse func(store.Store) error) error {
-	members := r.members(ctx)
+func fit(ctx context.Context, members []store.Member, rehearse func(store.Store) error) error {
 	for i, m := range members {
 		node, ok := m.Store.(*bee.Store)
 		if !ok {
 			continue
 		}
 		if err := node.Fit(ctx, func(tally store.Store) error {
-			standIns := slices.Repeat([]store.Member{{Store: store.Discard}}, len(members))
+			standIns := discards(len(members))
 			standIns[i].Store = tally
 			return rehearse(fixedSet{store.Discard, standIns})
 		}); err != nil {
@@ -65,3 +68,6 @@ func (r *Repo) fit(ctx context.Context, rehearse func(store.Store) error) error 
 	}
 	return nil
 }
+
+// discards returns n members that keep nothing.
+func discards(n int) []store.Member { return slices.Repeat([]store.Member{{Store: store.Discard}}, n) }

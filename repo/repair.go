@@ -21,6 +21,9 @@ type RepairOptions struct {
 	// store, so that it survives the loss of any one of the store's files. The old
 	// copies take up space until a prune.
 	Scatter bool
+	// Renew uploads every chunk to the Bee nodes again, under the repo's postage batch,
+	// so that all outlast the batch that paid for them before.
+	Renew bool
 }
 
 // Repair rebuilds and writes back what is missing or corrupt, for the references or
@@ -38,9 +41,18 @@ func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.
 			return Report{}, err
 		}
 	}
+	if opts.Renew {
+		if err := r.canRenew(ctx, opts.Everywhere && len(refs) == 0); err != nil {
+			return Report{}, err
+		}
+	}
 	p := &pass{Scope: opts.Scope, verb: "repair", mends: !opts.DryRun, options: []propolis.Option{propolis.WithDryRun(opts.DryRun), propolis.WithScatter(opts.Scatter)}}
-	p.treat = func(ctx context.Context, j job) (Health, error) {
-		h, err := j.repair(ctx, opts.From)
+	p.treat = func(ctx context.Context, j job) (h Health, err error) {
+		if j.mends = !opts.DryRun; opts.Renew {
+			h, err = j.renew(ctx, opts)
+		} else {
+			h, err = j.repair(ctx, opts.From)
+		}
 		if h.DryRun = opts.DryRun; h.Status == propolis.Lost && opts.From != "" && j.ref.Encrypted() {
 			r.warn("of a file that was encrypted under random keys, the original restores only full leaves whose keys survive: put it again for a new reference")
 		}

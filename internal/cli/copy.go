@@ -83,6 +83,10 @@ func (c *copyCommand) copy(ctx context.Context, dst, src *repo.Repo, ref propoli
 	if err != nil || h.Unreadable() != nil {
 		return h, err
 	}
+	c.tellFeed(h.Feed)
+	if h.Feed != nil && h.Feed.Missing > 0 {
+		c.warn("the source lacks %s of the feed, and so does the copy", count(int64(h.Feed.Missing), "earlier update"))
+	}
 	c.summary("copied %s: %s at %s, %s", cmp.Or(h.Name, h.Address.String()), describeSize(h.Size, h.Files), h.Level, describePlace(copied.Stored))
 	if damaged := h.Missing + h.Corrupt; damaged > 0 {
 		c.summary(`the copy is whole, but the source lacks %s; "propolis repair" mends it`, count(damaged, "good chunk"))

@@ -20,6 +20,12 @@ type finding struct {
 func (f finding) print(p *printer) {
 	row := func(label, format string, args ...any) { p.line("  %-8s %s", label, fmt.Sprintf(format, args...)) }
 	p.line("%s", strings.TrimSpace(fmt.Sprintf("%s  %s  %s", f.Status, f.Address, f.Name)))
+	if f.Feed != nil {
+		row("feed", "%s", describeFeed(f.Feed))
+		if f.Feed.Missing > 0 {
+			row("", "%s missing, so Bee may serve an older one", count(int64(f.Feed.Missing), "earlier update"))
+		}
+	}
 	switch {
 	case f.Error != "":
 		row("error", "%s", f.Error)
@@ -70,6 +76,8 @@ func (f finding) printFigures(row func(label, format string, args ...any)) {
 	}
 	row("chunks", "%s", chunks)
 	switch {
+	case f.Status == propolis.Unknown && f.Margin < 0:
+		row("margin", "not known, until the store can be asked")
 	case f.Margin < 0:
 		row("margin", "the weakest group is %s short", count(-f.Margin, "chunk"))
 	case f.Level == propolis.None && f.Margin == 0:

@@ -13,6 +13,7 @@ type repairCommand struct {
 	verdict
 	dryRun        bool
 	scatter       bool
+	renew         bool
 	from          string
 	adopt, retire []string
 }
@@ -27,6 +28,7 @@ every entry, and mend each store's index and records. It mends all that it can e
 if a part is lost, is safe to stop, and exits as a check after it would.`,
 		Example: `  propolis repair
   propolis repair --from report.pdf REF
+  propolis repair --renew --batch ID REF
   propolis repair --store /mnt/a --store /mnt/b --adopt /mnt/new`,
 		ValidArgsFunction: a.completeReferences,
 		RunE:              a.run(c.run),
@@ -37,6 +39,7 @@ if a part is lost, is safe to stop, and exits as a check after it would.`,
 	flags.StringArrayVar(&c.adopt, "adopt", nil, "take on a `STORE`, in place of one that is down or left out, or else in addition")
 	flags.StringArrayVar(&c.retire, "retire", nil, "let go of a `STORE` that has no replacement, and restore its share on the others")
 	flags.BoolVar(&c.scatter, "scatter", false, "store again what the first release left in single pack files, so that it survives the loss of any one")
+	flags.BoolVar(&c.renew, "renew", false, "upload everything to Swarm again, under the postage batch of --batch")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")
 	return cmd
 }
@@ -60,7 +63,7 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 			return err
 		}
 	}
-	return c.conclude(r.Repair(ctx, repo.RepairOptions{Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Scatter: c.scatter}, c.refs...))
+	return c.conclude(r.Repair(ctx, repo.RepairOptions{Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Scatter: c.scatter, Renew: c.renew}, c.refs...))
 }
 
 func (c *repairCommand) changeSet(ctx context.Context) error {

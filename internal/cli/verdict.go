@@ -51,6 +51,9 @@ func (v *verdict) conclude(report repo.Report, err error) error {
 		Advice string    `json:"advice,omitempty"`
 	}{report, v.findings, advice}, func(p *printer) {
 		v.printFaults(p, report)
+		if b := report.Batch; b != nil && !v.quiet {
+			p.line("%s", describeBatch(b))
+		}
 		if !v.quiet && len(report.Files) > 1 {
 			printTally(p, report.Files)
 		}
@@ -114,7 +117,7 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		return nil
 	}
 	ref, flags := referenceArg(h), v.storeFlagsFor(h.In)
-	repair := "propolis repair" + flags + v.args()
+	repair := "propolis repair" + flags + v.batchFlagFor(h.In) + v.args()
 	for _, member := range h.Stores {
 		switch {
 		case member.Error == "":
@@ -131,6 +134,9 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		if i := slices.IndexFunc(v.refs, func(ref propolis.Reference) bool { return ref.Address() == h.Address }); i >= 0 {
 			next = append(next, whereToLook(ctx, v.repo, v.refs[i]))
 		}
+		if !h.Listed && onSwarm(h.In) {
+			next = append(next, accessControlHint)
+		}
 		next = append(next, fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
 	case h.Status == propolis.Lost:
 		next = append(next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
@@ -138,6 +144,8 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 			next[len(next)-1] = "put the original again, with the same flags"
 		}
 		next = append(next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
+	case h.Status == propolis.Damaged && h.Missing+h.Corrupt == 0 && h.Feed != nil && h.Feed.Missing > 0:
+		next = append(next, "only the feed's owner, or a copy of the feed, can restore its updates: propolis copy --store COPY --to STORE "+ref)
 	case h.Status == propolis.Damaged && (len(next) == 0 || h.Missing+h.Corrupt > 0):
 		next = append(next, repair+" "+ref)
 	}
