@@ -2,17 +2,59 @@ package interop
 
 import (
 	"fmt"
+	"hash/crc32"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
 	"github.com/propolis-store/propolis/interop/internal/s3server"
 )
+
+func TestS3RequestsForOneGiB(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it moves several GiB")
+	}
+	const size = 1 << 30
+	u, server := newBucketUser(t)
+	for _, job := range []struct {
+		args []string
+		most int64
+	}{
+		{[]string{"put", "--as", "large", "-"}, 200},
+		{[]string{"get", "large"}, 200},
+		{[]string{"check"}, 200},
+		{[]string{"check", "--quick"}, 500}, // the parents lie far apart in every pack
+		{[]string{"put", "--as", "again", "-"}, 200},
+	} {
+		sum := crc32.NewIEEE()
+		cmd := u.onNewMachine().command(job.args...)
+		cmd.Stdout, cmd.Stderr = sum, t.Output()
+		if job.args[0] == "put" {
+			cmd.Stdin = packtest.Content("GiB", size)
+		}
+		if err := cmd.Run(); err != nil {
+			t.Fatalf("%s: %v", job.args, err)
+		}
+		n := server.Requests()
+		if t.Logf("%s: %d requests", job.args, n); n > job.most {
+			t.Errorf("%s took more than %d requests", job.args, job.most)
+		}
+		if job.args[0] == "get" {
+			want := crc32.NewIEEE()
+			if _, err := io.Copy(want, packtest.Content("GiB", size)); err != nil || sum.Sum32() != want.Sum32() {
+				t.Errorf("get wrote other bytes: %v", err)
+			}
+		}
+	}
+}
 
 func TestS3FailedPutResumes(t *testing.T) {
 	const size = 8 << 20
@@ -112,16 +154,20 @@ func TestS3LeastPermissions(t *testing.T) {
 			return r.Method != http.MethodGet || r.URL.Query().Has("location")
 		})
 	}
+	packs := func() []string {
+		paths, _ := filepath.Glob(filepath.Join(server.Dir, "kept", "*.pack"))
+		return paths
+	}
 
 	permit(true, false)
 	u.run("init", bucketURL+"?profile=mine")
 	u.run("put", u.file("kept", noise(300_000)))
+	keptPack := packs()[0]
 	u.run("put", "--encrypt", u.file("dropped", noise(2<<20)))
 	u.run("key", "protect", "--passphrase-file", u.file("passphrase", []byte(passphrase)))
 	u.run("copy", "--to", bucketURL+"-copy?profile=mine", "kept")
 	u.run("forget", "dropped")
-	packs, _ := filepath.Glob(filepath.Join(server.Dir, "kept", "*.pack"))
-	if err := os.Remove(packs[0]); err != nil {
+	if err := os.Remove(keptPack); err != nil {
 		t.Fatal(err)
 	}
 	// The chunks are restored, but the index that lists the lost pack cannot be removed.
@@ -133,11 +179,27 @@ func TestS3LeastPermissions(t *testing.T) {
 
 	permit(false, false)
 	for _, args := range [][]string{
-		{"ls"}, {"check"}, {"get", "kept", "-o", filepath.Join(t.TempDir(), "out")}, {"copy", "--to", t.TempDir(), "kept"},
+		{"ls"}, {"check"}, {"usage"}, {"prune", "--dry-run"},
+		{"get", "kept", "-o", filepath.Join(t.TempDir(), "out")}, {"copy", "--to", t.TempDir(), "kept"},
 	} {
 		u.run(args...)
 	}
 	if _, err := u.try("put", u.file("refused", noise(10))); !strings.Contains(fmt.Sprint(err), "AccessDenied") {
 		t.Errorf("put with no right to write: %v", err)
 	}
+
+	permit(true, false)
+	before := packs()
+	if _, err := u.try("prune"); !strings.Contains(fmt.Sprint(err), "does not allow deleting") || !slices.Equal(packs(), before) {
+		t.Errorf("prune with no right to delete: %v", err)
+	}
+	u.run("put", u.file("after", noise(20))) // the failed prune keeps no one out
+
+	permit(true, true)
+	u.run("prune")
+	if leases, _ := filepath.Glob(filepath.Join(server.Dir, "kept", "notes", "lease-*")); len(leases) > 0 || len(packs()) >= len(before) {
+		t.Errorf("prune left %d packs of %d, and the leases %q", len(packs()), len(before), leases)
+	}
+	u.onNewMachine().run("get", "kept")
+	u.run("check")
 }

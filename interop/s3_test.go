@@ -1,7 +1,6 @@
 package interop
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -79,43 +78,6 @@ func TestS3ManyObjects(t *testing.T) {
 	}
 	if faults := packtest.Faults(t, reader); len(faults) > 0 {
 		t.Error(faults)
-	}
-}
-
-func TestS3RequestsForOneGiB(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it moves several GiB")
-	}
-	const size, most = 1 << 30, 200
-	server := s3server.Start(t)
-	var ref propolis.Reference
-	put := func(s *s3.Store) (err error) {
-		ref, err = propolis.Put(t.Context(), s, packtest.Content("GiB", size))
-		return err
-	}
-	for _, job := range []struct {
-		name string
-		run  func(*s3.Store) error
-	}{
-		{"put", put},
-		{"get", func(s *s3.Store) error { return packtest.ReadBack(t.Context(), s, ref, "GiB", size) }},
-		{"check", func(s *s3.Store) error {
-			report, err := propolis.Check(t.Context(), s, ref)
-			if faults := packtest.Faults(t, s); err == nil && (report.Status != propolis.Healthy || len(faults) > 0) {
-				err = fmt.Errorf("%v, with the faults %q", report.Status, faults)
-			}
-			return err
-		}},
-		{"put again", put},
-	} {
-		s := openS3(t, "large", server.Options())
-		if err := errors.Join(job.run(s), s.Close()); err != nil {
-			t.Fatalf("%s: %v", job.name, err)
-		}
-		n := server.Requests()
-		if t.Logf("%s: %d requests", job.name, n); n > most {
-			t.Errorf("%s took more than %d requests", job.name, most)
-		}
 	}
 }
 

@@ -2,6 +2,7 @@ package interop
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -50,11 +51,13 @@ func (u s3User) onNewMachine() s3User {
 	return u
 }
 
-func (u s3User) try(args ...string) (string, error) {
+func (u s3User) command(args ...string) *exec.Cmd {
 	cmd := u.Command(u.t.Context(), args...)
 	cmd.Env = append(slices.DeleteFunc(cmd.Env, func(setting string) bool { return strings.HasPrefix(setting, "AWS_") }), u.env...)
-	return program.Output(cmd)
+	return cmd
 }
+
+func (u s3User) try(args ...string) (string, error) { return program.Output(u.command(args...)) }
 
 func (u s3User) run(args ...string) string {
 	u.t.Helper()
