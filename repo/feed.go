@@ -17,6 +17,10 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
+// ErrNoUpdate says that a reference is that of a Swarm feed, and that the stores have
+// none of its updates. It matches [propolis.ErrNotFound].
+var ErrNoUpdate = feed.ErrNoUpdate
+
 const defaultTimeout = 30 * time.Second
 
 // A Feed says which update of a Swarm feed was used.
@@ -35,6 +39,32 @@ type Feed struct {
 
 func describeFeed(u feed.Update) *Feed {
 	return &Feed{Owner: hex.EncodeToString(u.Feed.Owner[:]), Topic: hex.EncodeToString(u.Feed.Topic), Index: u.Index, Address: u.Reference.Address()}
+}
+
+// follow returns the reference that the latest update of a feed points to, and makes the
+// reading fit for it: the update may hold the only copy of its root.
+func (rd *reading) follow(ctx context.Context, m *manifest.Manifest, timeout time.Duration) (propolis.Reference, error) {
+	if rd.feed != nil {
+		return propolis.Reference{}, feed.ErrNested
+	}
+	latest, err := feed.Follow(ctx, rd.from, m, cmp.Or(timeout, defaultTimeout))
+	if err != nil {
+		return propolis.Reference{}, err
+	}
+	rd.from, rd.feed = feed.WithRoot(rd.from, latest.Root), describeFeed(latest)
+	return latest.Reference, nil
+}
+
+// openLatest opens the directory at ref or, if that is a feed's, that of its latest update.
+func (rd *reading) openLatest(ctx context.Context, ref propolis.Reference) (*manifest.Manifest, error) {
+	m, err := rd.openDirectory(ctx, ref)
+	if err != nil || !m.IsFeed() {
+		return m, err
+	}
+	if ref, err = rd.follow(ctx, m, 0); err != nil {
+		return nil, err
+	}
+	return rd.openLatest(ctx, ref)
 }
 
 // A feedJob is what a job needs for the updates of a feed, which are no part of any file.
@@ -59,7 +89,7 @@ func (j job) manifest(ctx context.Context, m *manifest.Manifest, do verb) (Healt
 		return Health{}, feed.ErrNested
 	}
 	latest, err := feed.Follow(ctx, j.store, m, cmp.Or(j.timeout, defaultTimeout))
-	if errors.Is(err, feed.ErrNoUpdate) {
+	if errors.Is(err, ErrNoUpdate) {
 		h := failed(err)
 		h.Status = propolis.Lost
 		return h, nil

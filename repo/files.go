@@ -28,6 +28,8 @@ type Listing struct {
 	// Files are in bytewise order of their paths.
 	Files []File
 	Site  manifest.Site
+	// Feed is set if the reference is that of a feed, whose latest update was listed.
+	Feed *Feed
 	// Damage says why some files are missing here, or have no size. It is nil if the
 	// listing is whole.
 	Damage error
@@ -38,7 +40,7 @@ type Listing struct {
 // matches nothing either, the error matches [ErrNoPath].
 func (r *Repo) Files(ctx context.Context, t Target) (Listing, error) {
 	rd := r.newReading(ctx, nil)
-	m, err := rd.openDirectory(ctx, t.Reference)
+	m, err := rd.openLatest(ctx, t.Reference)
 	if err != nil {
 		return Listing{}, rd.blame(ctx, err)
 	}
@@ -109,10 +111,8 @@ func (rd reading) search(ctx context.Context, e Entry, keep func(path string) bo
 	if e.Files == 0 {
 		return itself, nil
 	}
-	m, err := rd.openDirectory(ctx, e.Reference)
-	if errors.Is(err, ErrFeed) { // its files are another's, and change
-		return Listing{}, nil
-	} else if err != nil {
+	m, err := rd.openLatest(ctx, e.Reference)
+	if err != nil {
 		return Listing{}, err
 	}
 	all, err := m.List("")
@@ -132,7 +132,7 @@ func compileSearch(text string) (keep func(path string) bool, err error) {
 // describe returns the entries whose paths keep accepts, with the size of each file.
 // It fails only at the end of ctx.
 func (rd reading) describe(ctx context.Context, listing manifest.Listing, keep func(path string) bool) (Listing, error) {
-	l := Listing{Damage: listing.Err()}
+	l := Listing{Feed: rd.feed, Damage: listing.Err()}
 	for _, e := range listing.Files {
 		if keep(e.Path) {
 			l.Files = append(l.Files, File{e, -1})

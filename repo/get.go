@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"time"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
@@ -27,10 +28,16 @@ type GetOptions struct {
 	Raw bool
 	// Salvage writes what survives, with zeros for what is lost. The call still fails.
 	Salvage bool
-	// Read has the options for [propolis.Open].
+	// Timeout bounds the wait for any one chunk. The default is 30 seconds.
+	Timeout time.Duration
+	// Read has further options for [propolis.Open].
 	Read []propolis.Option
 	// Progress, if set, is told how much is done. Its calls do not overlap.
 	Progress func(Progress)
+}
+
+func (o GetOptions) options() []propolis.Option {
+	return append(Scope{Timeout: o.Timeout}.options(), o.Read...)
 }
 
 // Restored is the result of a get or a restore. It is filled in after an error too.
@@ -43,6 +50,8 @@ type Restored struct {
 	// Files counts the files of a folder, and is 0 for a file on its own.
 	Files int
 	Stats propolis.Stats
+	// Feed is set if the reference is that of a feed, whose latest update was read.
+	Feed *Feed
 	// Faults has an error that names each part of a folder that is not whole.
 	Faults []error
 }
@@ -52,9 +61,10 @@ type Restored struct {
 // error is a [*propolis.LostError].
 //
 // The target may be a file, a file in a directory, or a directory that wraps one file.
-// For any other directory the error matches [ErrFolder].
+// For any other directory the error matches [ErrFolder]. A Swarm feed stands for the
+// content of its latest update.
 func (r *Repo) Get(ctx context.Context, t Target, w io.Writer, opts GetOptions) (Restored, error) {
-	g := &get{reading: r.newReading(ctx, opts.Read), GetOptions: opts, target: t, writer: w}
+	g := &get{reading: r.newReading(ctx, opts.options()), GetOptions: opts, target: t, writer: w}
 	return g.finish(ctx, g.run(ctx))
 }
 
@@ -69,7 +79,7 @@ func (r *Repo) Restore(ctx context.Context, t Target, path string, opts GetOptio
 	if path == "" {
 		return Restored{}, usagef("there is no path to restore to")
 	}
-	g := &get{reading: r.newReading(ctx, opts.Read), GetOptions: opts, target: t, result: Restored{Path: path}}
+	g := &get{reading: r.newReading(ctx, opts.options()), GetOptions: opts, target: t, result: Restored{Path: path}}
 	return g.finish(ctx, g.run(ctx))
 }
 
@@ -86,6 +96,7 @@ func (g *get) finish(ctx context.Context, err error) (Restored, error) {
 	if s := g.result.Stats; s.Corrupt > 0 || errors.Is(err, propolis.ErrLost) && !errors.Is(err, propolis.ErrNotFound) {
 		g.distrustCache()
 	}
+	g.result.Feed = g.feed
 	return g.result, g.blame(ctx, err)
 }
 
@@ -118,7 +129,7 @@ func (g *get) run(ctx context.Context) error {
 		if err != nil && !isFile(err) {
 			return err
 		}
-		isDirectory = err == nil && isLoneFile(m)
+		isDirectory = err == nil && (isLoneFile(m) || m.IsFeed())
 	}
 	if isDirectory {
 		return g.fromDirectory(ctx)
@@ -142,6 +153,12 @@ func (g *get) fromDirectory(ctx context.Context) error {
 	m, err := g.openDirectory(ctx, g.target.Reference)
 	if err != nil {
 		return err
+	}
+	if m.IsFeed() {
+		if g.target.Reference, err = g.follow(ctx, m, g.Timeout); err != nil {
+			return err
+		}
+		return g.run(ctx)
 	}
 	s, err := selectPath(m, g.target.Path)
 	if err != nil {

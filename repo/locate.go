@@ -18,9 +18,6 @@ import (
 // ErrNoPath says that a stored directory has nothing at a path.
 var ErrNoPath = errors.New("the directory has no file or folder")
 
-// ErrFeed says that a reference is that of a feed, whose content changes.
-var ErrFeed = errors.New("the reference is that of a feed, which Propolis does not follow")
-
 // A MissingStoresError says that a read needs stores of the set that are down, or
 // were not opened. The data is not known to be lost.
 type MissingStoresError struct {
@@ -50,12 +47,14 @@ type reading struct {
 	*Repo
 	from store.Store
 	opts []propolis.Option
+	// feed is the update that the reading has followed, if any.
+	feed *Feed
 }
 
 // newReading reads one store of a set as a part of that set, so that what the others
 // hold is not taken for lost.
 func (r *Repo) newReading(ctx context.Context, opts []propolis.Option) reading {
-	rd := reading{r, r.store, slices.Clip(opts)}
+	rd := reading{Repo: r, from: r.store, opts: slices.Clip(opts)}
 	if set, ok := r.setOfOne(ctx).(store.Store); ok {
 		rd.from = set
 	}
@@ -90,15 +89,10 @@ type selection struct {
 // openDirectory is the one place where a reading opens a manifest.
 func (rd reading) openDirectory(ctx context.Context, ref propolis.Reference) (*manifest.Manifest, error) {
 	m, err := manifest.Open(ctx, rd.from, ref, rd.opts...)
-	switch {
-	case errors.Is(err, manifest.ErrNotManifest):
+	if errors.Is(err, manifest.ErrNotManifest) {
 		return nil, fmt.Errorf("%s is a single file, %w", ref.Address(), err)
-	case err != nil:
-		return nil, err
-	case m.IsFeed():
-		return nil, ErrFeed
 	}
-	return m, nil
+	return m, err
 }
 
 // selectPath takes a path as it stands, since a manifest may hold any, and failing

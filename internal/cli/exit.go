@@ -118,6 +118,8 @@ func hint(err error) string {
 		return `mount the disk, or take the store on with "propolis repair --adopt STORE"`
 	case errors.Is(err, spread.ErrAbsent):
 		return `name it with --store, replace it with "propolis repair --adopt STORE", or let it go with "propolis repair --retire STORE"`
+	case errors.Is(err, repo.ErrNoUpdate):
+		return "the feed may have no update yet, or its postage may have run out; a copy of the feed restores it"
 	case errors.Is(err, bee.ErrNoBatch):
 		return "give the postage batch with --batch"
 	case errors.Is(err, syscall.ENOSPC):

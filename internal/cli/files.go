@@ -91,11 +91,13 @@ func (a *app) listFiles(ctx context.Context, text string) error {
 	if err != nil {
 		return explainRead(ctx, r, targets[0], err)
 	}
+	a.tellFeed(l.Feed)
 	err = a.result(struct {
 		listedDirectory
-		IndexDocument string `json:"index_document,omitempty"`
-		ErrorDocument string `json:"error_document,omitempty"`
-	}{newListedDirectory(l.Files), l.Site.IndexDocument, l.Site.ErrorDocument}, func(p *printer) {
+		IndexDocument string     `json:"index_document,omitempty"`
+		ErrorDocument string     `json:"error_document,omitempty"`
+		Feed          *repo.Feed `json:"feed,omitempty"`
+	}{newListedDirectory(l.Files), l.Site.IndexDocument, l.Site.ErrorDocument, l.Feed}, func(p *printer) {
 		width := len(targets[0].Reference.String())
 		for _, f := range l.Files {
 			ref := "-"

@@ -102,6 +102,7 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 		got, err = r.Get(ctx, t, w, opts)
 	}
 	m.close()
+	c.tellFeed(got.Feed)
 	for _, fault := range got.Faults {
 		c.warn("%v", fault)
 	}
@@ -120,9 +121,9 @@ func (c *getCommand) options() repo.GetOptions {
 	if c.strategy.value == nil && c.config.Strategy != nil {
 		c.strategy.value = &c.config.Strategy.Strategy
 	}
-	opts := repo.GetOptions{Raw: c.raw, Salvage: c.salvage, Read: slices.Concat(
+	opts := repo.GetOptions{Raw: c.raw, Salvage: c.salvage, Timeout: c.timeout.or(0), Read: slices.Concat(
 		given(c.strategy, propolis.WithStrategy), given(c.overlay, propolis.WithOverlay),
-		given(c.inFlight, propolis.WithInFlight), given(c.memory, propolis.WithMemory), given(c.timeout, propolis.WithTimeout),
+		given(c.inFlight, propolis.WithInFlight), given(c.memory, propolis.WithMemory),
 		[]propolis.Option{propolis.WithFallback(!c.noFallback)},
 	)}
 	if c.offset.value != nil || c.length.value != nil {
@@ -167,8 +168,6 @@ func explainRead(ctx context.Context, r *repo.Repo, t repo.Target, err error) er
 		return withHint(err, `"propolis get REF" reads it`)
 	case errors.Is(err, repo.ErrNoPath):
 		return withHint(err, `"propolis ls REF" lists it`)
-	case errors.Is(err, repo.ErrFeed):
-		return withHint(err, "ask a Bee node for the reference that it points to")
 	}
 	return explainAbsence(ctx, r, t.Reference, err)
 }
@@ -179,11 +178,12 @@ type fetched struct {
 	Bytes  int64          `json:"bytes"`
 	Files  int            `json:"files,omitempty"`
 	Stats  propolis.Stats `json:"stats"`
+	Feed   *repo.Feed     `json:"feed,omitempty"`
 }
 
 // report prints the result, on stderr if the file has stdout.
 func (c *getCommand) report(got repo.Restored) error {
-	f, s := fetched{cmp.Or(got.Path, "-"), got.Bytes, got.Files, got.Stats}, got.Stats
+	f, s := fetched{cmp.Or(got.Path, "-"), got.Bytes, got.Files, got.Stats, got.Feed}, got.Stats
 	switch {
 	case s.Rebuilt == 0:
 	case s.Misses+s.Corrupt > 0:

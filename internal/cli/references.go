@@ -91,7 +91,7 @@ func elsewhere(ctx context.Context, r *repo.Repo, ref propolis.Reference) string
 
 // explainAbsence adds the next step to an error that says a root is not there.
 func explainAbsence(ctx context.Context, r *repo.Repo, ref propolis.Reference, err error) error {
-	if !errors.Is(err, propolis.ErrNotFound) {
+	if !errors.Is(err, propolis.ErrNotFound) || errors.Is(err, repo.ErrNoUpdate) {
 		return err
 	}
 	return withHint(err, `%s; if it is lost, "propolis repair --from FILE REF" or a new put restores it`, whereToLook(ctx, r, ref))
@@ -106,6 +106,9 @@ func whereToLook(ctx context.Context, r *repo.Repo, ref propolis.Reference) stri
 		if s.Empty {
 			return fmt.Sprintf("%s is empty: make sure that its disk is mounted", s.Name)
 		}
+	}
+	if onSwarm(r.Names()) {
+		return "make sure of the reference: one under Swarm's access control (ACT) is not supported, and looks the same as a lost one"
 	}
 	return "make sure of the reference and of --store"
 }

@@ -8,9 +8,6 @@ import (
 	"github.com/propolis-store/propolis/repo"
 )
 
-// Under access control a reference is itself encrypted, and looks like any other.
-const accessControlHint = "a reference under Swarm's access control (ACT) looks lost too: Propolis does not support it, and a Bee node with access reads it"
-
 func onSwarm(stores []string) bool {
 	return slices.ContainsFunc(stores, func(name string) bool { return strings.HasPrefix(name, "bee:") })
 }

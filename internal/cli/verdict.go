@@ -134,9 +134,6 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		if i := slices.IndexFunc(v.refs, func(ref propolis.Reference) bool { return ref.Address() == h.Address }); i >= 0 {
 			next = append(next, whereToLook(ctx, v.repo, v.refs[i]))
 		}
-		if !h.Listed && onSwarm(h.In) {
-			next = append(next, accessControlHint)
-		}
 		next = append(next, fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
 	case h.Status == propolis.Lost:
 		next = append(next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
