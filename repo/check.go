@@ -15,6 +15,9 @@ type Scope struct {
 	// Everywhere covers also what the catalogue has in other stores, each in its
 	// own, when no reference is given.
 	Everywhere bool
+	// LongestUnchecked takes first the entries whose last check is longest ago, so
+	// that runs which are cut short still get round to all of them.
+	LongestUnchecked bool
 	// FilesOnly leaves out the stores' indexes and records.
 	FilesOnly bool
 	// Timeout bounds the wait for any one chunk. The default is 30 seconds.
@@ -49,6 +52,7 @@ type CheckOptions struct {
 
 // Check reads and verifies every chunk of the references, or of every entry if none
 // is given, and the stores' indexes and records. It adds nothing to the stores.
+// It saves what it finds in [Home.Checks], for [Repo.Overview], as [Repo.Repair] does.
 //
 // Damage, loss and stores that cannot be asked are findings, and not errors: look at
 // [Report.Status]. Having nothing to check is an error that matches [ErrNoEntry].

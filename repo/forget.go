@@ -20,6 +20,9 @@ type ForgetOptions struct {
 	KeepLast int
 	// Undo brings back what was forgotten: every version, for a name.
 	Undo bool
+	// Name, if set, limits a reference to its entry of this name. The same content
+	// may be listed under other names too.
+	Name *string
 }
 
 // Forget takes entries off the list, in every store that is up. It deletes no
@@ -85,6 +88,11 @@ func (opts ForgetOptions) choose(l *ledger, target string) ([]*item, error) {
 		return nil, usagef("only a whole entry can be forgotten, and not the path %q inside it", m.path)
 	case !m.byName && opts.KeepLast > 0:
 		return nil, usagef("--keep-last takes a name, and a reference has no versions")
+	case !m.byName && opts.Name != nil:
+		if m.items = slices.DeleteFunc(m.items, func(it *item) bool { return it.Name != *opts.Name }); len(m.items) == 0 {
+			return nil, l.notListed(fmt.Sprintf("with that reference under the name %q", *opts.Name))
+		}
+		return m.items, nil
 	case !m.byName || opts.All || opts.Undo:
 		return m.items, nil
 	}

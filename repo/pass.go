@@ -134,8 +134,10 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 		ctx, held, _ = r.holdIfThere(ctx)
 		defer held.Abandon(ctx)
 	}
+	var indexFaults []Fault
 	if !p.FilesOnly {
-		p.addFaults(&p.report.Indexes, r.examineIndexes(ctx, p.mends))
+		indexFaults = r.examineIndexes(ctx, p.mends)
+		p.addFaults(&p.report.Indexes, indexFaults)
 	}
 	l, err := r.load(ctx, false)
 	if err != nil {
@@ -148,6 +150,13 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 	if len(refs) > 0 && !p.FilesOnly {
 		r.warnOfStores(ctx)
 	}
+
+	if p.LongestUnchecked {
+		refs = slices.Clone(refs)
+		r.sortLongestUnchecked(refs, lookup)
+	}
+	log := r.newLogbook()
+	defer log.save()
 
 	v := &visit{pass: p, repo: r, setOfOne: r.setOfOne(ctx)}
 	var repairs []mended
@@ -162,12 +171,16 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 		if err != nil {
 			return err
 		}
+		log.noteHealth(p, s, h)
 		if p.add(h, s, r.names); h.Status == propolis.Healthy {
 			repairs = append(repairs, mended{s, h})
 		}
 	}
 	if !p.FilesOnly && r.Exists() == nil {
-		p.addFaults(&p.report.Records, p.examineRecords(ctx, r, repairs))
+		recordFaults := p.examineRecords(ctx, r, repairs)
+		if p.addFaults(&p.report.Records, recordFaults); ctx.Err() == nil && len(l.here) > 0 {
+			log.noteFaults(slices.Concat(indexFaults, recordFaults))
+		}
 	}
 	return ctx.Err()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/propolis-store/propolis/repo/internal/keys"
 	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/record"
+	"github.com/propolis-store/propolis/repo/internal/results"
 	"github.com/propolis-store/propolis/store"
 )
 
@@ -49,6 +50,9 @@ type Home struct {
 	// Cache is the folder in which a put of an archive remembers which files it need
 	// not read again. It holds the keys of encrypted files, and is safe to delete.
 	Cache string
+	// Checks is the file with the last result of each check, and is safe to delete.
+	// Without it, the results last as long as the Repo.
+	Checks string
 }
 
 // UserHome returns the files that the propolis command uses.
@@ -57,7 +61,7 @@ func UserHome() (Home, error) {
 	if err != nil {
 		return Home{}, err
 	}
-	home := Home{Catalogue: ospath.Join(dir, "catalogue.jsonl"), Keys: ospath.Join(dir, "keys")}
+	home := Home{Catalogue: ospath.Join(dir, "catalogue.jsonl"), Keys: ospath.Join(dir, "keys"), Checks: ospath.Join(dir, "checks.json")}
 	if dir, err := config.CacheDir(); err == nil { // without one, a put only takes longer
 		home.Cache = ospath.Join(dir, "unchanged")
 	}
@@ -76,6 +80,7 @@ type Repo struct {
 	ring      *keys.Ring
 	unlocked  *attempts
 	records   *record.Reader
+	results   *results.File
 	writing   chan struct{} // held while the list is changed
 }
 
@@ -104,7 +109,7 @@ func New(st store.Store, names []string, opts Options) *Repo {
 		opts: opts, store: st, names: slices.Clone(names),
 		catalogue: catalogue.Open(opts.Home.Catalogue), ring: keys.OpenRing(opts.Home.Keys),
 		unlocked: &attempts{results: make(map[string]error)},
-		records:  new(record.Reader), writing: make(chan struct{}, 1),
+		records:  new(record.Reader), results: results.Open(opts.Home.Checks), writing: make(chan struct{}, 1),
 	}
 }
 
