@@ -26,6 +26,10 @@ type Question struct {
 	Target *float64
 	// BatchRisk, if set, stands in for [DefaultBatchRisk].
 	BatchRisk *float64
+	// Stores is the number of stores that the file is spread over, if above 1. Survive,
+	// if set, is how many of them may be lost, as in [propolis.WithSurvive].
+	Stores  int
+	Survive *int
 }
 
 // Validate says what is wrong with the question, if anything.
@@ -41,7 +45,8 @@ func (q Question) Validate() error {
 	case q.BatchRisk != nil && !between(*q.BatchRisk):
 		return errors.New("the batch risk must be above 0 and below 100%")
 	}
-	return nil
+	_, err := q.set(0)
+	return err
 }
 
 // A File is the ways to store a file or a directory.
@@ -60,6 +65,8 @@ type File struct {
 	BatchRisk float64 `json:"batch_risk"`
 	// Advice is nil without a target.
 	Advice *Advice `json:"advice,omitempty"`
+	// Set is nil for a single store.
+	Set *Set `json:"set,omitempty"`
 }
 
 // A Choice is what one level costs and buys.
@@ -77,6 +84,16 @@ type Choice struct {
 	// is exact if their addresses are known.
 	Depth      int  `json:"depth"`
 	DepthExact bool `json:"depth_exact"`
+	// Set is nil for a single store.
+	Set *SetCost `json:"set,omitempty"`
+}
+
+// copies returns the number of chunks in all stores together.
+func (c Choice) copies() int64 {
+	if c.Set != nil {
+		return c.Set.Chunks
+	}
+	return c.Chunks
 }
 
 // Advice names the level with the fewest chunks that meets a target, or nil if
@@ -137,6 +154,9 @@ func (q Question) answer(trees forest, measure func(tree.Scheme) (usage, error))
 		return nil, err
 	}
 	f.PaperRisk = paper.Failure
+	if f.Set, err = q.set(f.Size / int64(f.Trees)); err != nil {
+		return nil, err
+	}
 
 	for _, choices := range []*[]Choice{&f.Plain, &f.Encrypted} {
 		for level := range tree.MaxLevel + 1 {
@@ -146,6 +166,7 @@ func (q Question) answer(trees forest, measure func(tree.Scheme) (usage, error))
 			}
 			c := Choice{Level: propolis.Level(level), Chunks: u.chunks, Loss: level.AssumedLoss(), Depth: u.depth, DepthExact: u.depth > 0}
 			c.Overhead = float64(u.chunks-leaves) / float64(leaves)
+			c.Set = f.Set.cost(u, leaves)
 			if !c.DepthExact {
 				c.Depth = postage.DepthAtRisk(u.chunks, f.BatchRisk)
 			}
@@ -175,7 +196,7 @@ func cheapest(choices []Choice, target float64) *propolis.Level {
 	const slack = 1 + 1e-9
 	var best *Choice
 	for _, c := range choices {
-		if c.Risk <= target*slack && (best == nil || c.Chunks < best.Chunks) {
+		if c.Risk <= target*slack && (best == nil || c.copies() < best.copies()) {
 			best = &c
 		}
 	}
