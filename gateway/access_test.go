@@ -48,7 +48,7 @@ func TestWhoMayDoWhat(t *testing.T) {
 			want := 0
 			if method != get {
 				want = test.writes
-			} else if regexp.MustCompile(`pins|tags|stamps|status|catalogue|files|check`).MatchString(pattern) {
+			} else if regexp.MustCompile(`pins|tags|stamps|status|catalogue|overview|usage|find|files|check`).MatchString(pattern) {
 				want = test.private
 			}
 			got := r.do(line, nil, test.headers...).status

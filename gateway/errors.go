@@ -12,6 +12,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/walk/fetch"
 	"github.com/propolis-store/propolis/manifest"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/bee"
 )
@@ -53,6 +54,9 @@ var statuses = []struct {
 	{bee.ErrBatchFull, http.StatusPaymentRequired},
 	{bee.ErrBatchUnknown, http.StatusNotFound},
 	{bee.ErrBatchUnusable, http.StatusUnprocessableEntity},
+	{repo.ErrNoEntry, http.StatusNotFound},
+	{repo.ErrNoPath, http.StatusNotFound},
+	{repo.ErrFeed, http.StatusUnprocessableEntity},
 	{propolis.ErrNotFound, http.StatusNotFound},
 	{propolis.ErrLost, http.StatusInternalServerError},
 	{propolis.ErrMalformed, http.StatusUnprocessableEntity},

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/repo"
 )
 
@@ -74,7 +75,7 @@ func getCheck(c *call) error {
 	if query(p, "map", parseBool, false) {
 		opts.Groups = groups.add
 	}
-	return p.follow(func(scope repo.Scope) (report, error) {
+	return follow(p, func(scope repo.Scope) (report, error) {
 		opts.Scope = scope
 		result, err := newReport(c.repo.Check(c.ctx, opts, ref))
 		result.Map = groups.sorted()
@@ -85,16 +86,56 @@ func getCheck(c *call) error {
 func postRepair(c *call) error {
 	p := &params{call: c}
 	to, ref, dryRun := p.destination(), p.reference(), query(p, "dry_run", parseBool, false)
-	return p.follow(func(scope repo.Scope) (report, error) {
+	return follow(p, func(scope repo.Scope) (report, error) {
 		return newReport(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, DryRun: dryRun}, ref))
 	})
 }
 
+// checkAll checks every entry.
+func checkAll(c *call) error {
+	p := &params{call: c}
+	quick := query(p, "quick", parseBool, false)
+	return follow(p, func(scope repo.Scope) (repo.Report, error) {
+		return c.repo.Check(c.ctx, repo.CheckOptions{Scope: c.overAllEntries(scope), Quick: quick})
+	})
+}
+
+// repairAll repairs every entry.
+func repairAll(c *call) error {
+	p := &params{call: c}
+	to, dryRun := p.destination(), query(p, "dry_run", parseBool, false)
+	return follow(p, func(scope repo.Scope) (repo.Report, error) {
+		return to.Repair(c.ctx, repo.RepairOptions{Scope: c.overAllEntries(scope), DryRun: dryRun})
+	})
+}
+
+// overAllEntries returns a scope that starts with the longest unchecked, and whose
+// progress is that of all entries together.
+func (c *call) overAllEntries(scope repo.Scope) repo.Scope {
+	scope.LongestUnchecked = true
+	tell := scope.Progress
+	if tell == nil {
+		return scope
+	}
+	entries, _ := c.repo.List(c.ctx, repo.ListOptions{}) // the check will say what is wrong
+	sizes := make(map[chunk.Address]int64)
+	for _, e := range entries {
+		sizes[e.Reference.Address()] = e.Size
+	}
+	var done, total int64
+	for _, size := range sizes {
+		total += size
+	}
+	scope.Progress = func(at repo.Progress) { tell(repo.Progress{Bytes: min(done+at.Bytes, total), TotalBytes: total}) }
+	scope.Found = func(h repo.Health) { done += sizes[h.Address] }
+	return scope
+}
+
 // An event is one line of a streamed answer. The last has Result or Error.
-type event struct {
+type event[Result any] struct {
 	Done   int64   `json:"done,omitempty"`
 	Total  int64   `json:"total,omitempty"`
-	Result *report `json:"result,omitempty"`
+	Result *Result `json:"result,omitempty"`
 	Error  *notice `json:"error,omitempty"`
 }
 
@@ -102,7 +143,7 @@ const streamType = "application/x-ndjson"
 
 // follow runs a check or a repair and answers with its report, after its progress if the client
 // accepts a stream.
-func (p *params) follow(run func(repo.Scope) (report, error)) error {
+func follow[Result any](p *params, run func(repo.Scope) (Result, error)) error {
 	scope := repo.Scope{Workers: p.workers()}
 	if scope.Protection.Level = query(p, "level", optional(propolis.ParseLevel), nil); p.err != nil {
 		return p.err
@@ -122,14 +163,14 @@ func (p *params) follow(run func(repo.Scope) (report, error)) error {
 		if total < 0 {
 			done, total = int64(at.Files), int64(at.TotalFiles)
 		}
-		if time.Since(last) > 100*time.Millisecond && lines.Encode(event{Done: done, Total: total}) == nil {
+		if time.Since(last) > 100*time.Millisecond && lines.Encode(event[Result]{Done: done, Total: total}) == nil {
 			last = time.Now()
 			_ = p.control.Flush() // a client that has gone ends the context
 		}
 	}
 	result, err := run(scope)
 	if err != nil {
-		return lines.Encode(event{Error: new(p.explain(err))})
+		return lines.Encode(event[Result]{Error: new(p.explain(err))})
 	}
-	return lines.Encode(event{Result: &result})
+	return lines.Encode(event[Result]{Result: &result})
 }

@@ -56,7 +56,7 @@ func TestEveryWayToMend(t *testing.T) {
 	}
 	r.expect(500, fmt.Sprint("PUT /stewardship/", ref), nil)
 	lines := bytes.Fields(r.expect(200, fmt.Sprint("POST /propolis/v1/repair/", ref), nil, "Accept: "+streamType).body)
-	if last := decode[event](t, response{body: lines[len(lines)-1]}); last.Result.LostBytes != 10*4096 {
+	if last := decode[event[report]](t, response{body: lines[len(lines)-1]}); last.Result.LostBytes != 10*4096 {
 		t.Errorf("%+v", last.Result)
 	}
 }

@@ -174,6 +174,81 @@ paths:
     get: { summary: 'The version, the limits and the state of each store.', security: *owner, responses: *ok }
   /propolis/v1/catalogue:
     get: { summary: 'The catalogue''s entries, as "propolis ls --json" gives them.', security: *owner, responses: *ok }
+  /propolis/v1/overview:
+    get:
+      summary: Each entry with its last check, and each store's state and disk space. It reads no content.
+      security: *owner
+      responses:
+        "200":
+          description: The overview.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Overview" } } }
+        default: *error
+  /propolis/v1/usage:
+    get:
+      summary: Measure what the stores hold, as "propolis usage --json" does. It follows every entry, and so may take long.
+      security: *owner
+      responses: *ok
+  /propolis/v1/find:
+    get:
+      summary: Search every version of every entry for files, newest first. A file that versions share is listed once.
+      security: *owner
+      parameters:
+        - { name: pattern, in: query, required: true, description: 'As a line of a gitignore file, such as "*.pdf".', schema: { type: string } }
+        - { name: in, in: query, description: Search only this directory., schema: { $ref: "#/components/schemas/Reference" } }
+      responses:
+        "200":
+          description: What was found.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Search" } } }
+        default: *error
+  /propolis/v1/zip/{reference}/{path}:
+    get:
+      summary: Read a directory, or one folder of it, as an uncompressed zip archive.
+      description: >-
+        A loss after the first byte breaks the connection. A directory with a path that
+        would lead outside the folder it is unpacked in gets 422.
+      parameters:
+        - $ref: "#/components/parameters/Reference"
+        - $ref: "#/components/parameters/Path"
+        - $ref: "#/components/parameters/Strategy"
+        - $ref: "#/components/parameters/Fallback"
+        - $ref: "#/components/parameters/Timeout"
+      responses:
+        "200": { description: The archive., content: { application/zip: { schema: { type: string, format: binary } } } }
+        default: *error
+  /propolis/v1/forget/{reference}:
+    post:
+      summary: Take the entries with this reference off the list, and answer with them. That frees no space until a prune.
+      security: *owner
+      parameters:
+        - $ref: "#/components/parameters/Reference"
+        - { name: name, in: query, description: Take only the entry of this name., schema: { type: string } }
+        - { name: undo, in: query, description: Bring back what was forgotten., schema: { type: boolean } }
+      responses: *ok
+  /propolis/v1/check:
+    get:
+      summary: Check every entry, the longest unchecked first. 404 if there is none.
+      security: *owner
+      parameters:
+        - $ref: "#/components/parameters/AssumedLevel"
+        - { name: quick, in: query, description: Ask only for presence., schema: { type: boolean } }
+      responses: &reports
+        "200":
+          description: >-
+            The report of "propolis check --json". If asked for as application/x-ndjson, it is the
+            result in the last line, and lines with the bytes done and their total come before it.
+          content:
+            application/json: { schema: { type: object } }
+            application/x-ndjson: { schema: { type: object } }
+        default: *error
+  /propolis/v1/repair:
+    post:
+      summary: Repair every entry, the longest unchecked first. 404 if there is none.
+      security: *owner
+      parameters:
+        - $ref: "#/components/parameters/AssumedLevel"
+        - $ref: "#/components/parameters/Batch"
+        - { name: dry_run, in: query, schema: { type: boolean } }
+      responses: *reports
   /propolis/v1/files/{reference}/{path}:
     get:
       summary: List a folder of a directory, 200 entries at a time.
@@ -186,6 +261,7 @@ paths:
   /propolis/v1/plan:
     get:
       summary: The cost and risk of each level, as "propolis plan file SIZE --json" gives them.
+      description: For a client that may read the catalogue, a gateway on several stores adds their cost under "set".
       parameters:
         - { name: size, in: query, required: true, schema: { type: integer, format: int64 } }
         - { name: loss, in: query, description: The share of chunks lost., schema: { type: number } }
@@ -268,6 +344,46 @@ components:
       items:
         type: object
         properties: { store: { type: string }, faults: { type: array, items: { type: string } }, mended: { type: boolean }, error: { type: string } }
+    LastCheck:
+      type: object
+      nullable: true
+      description: The last check or repair on the gateway's machine, or null if there has been none.
+      properties: { time: { type: string, format: date-time }, status: { $ref: "#/components/schemas/Status" } }
+    Overview:
+      type: object
+      properties:
+        entries:
+          type: array
+          description: The catalogue's entries, oldest first, each with one more field.
+          items: { type: object, properties: { last_check: { $ref: "#/components/schemas/LastCheck" } } }
+        stores:
+          type: array
+          items:
+            type: object
+            properties:
+              name: { type: string }
+              down: { type: string, description: Why it cannot be used now. }
+              disk_size: { type: integer, description: "The bytes of the disk that it is on, if it is on one." }
+              disk_free: { type: integer }
+        bookkeeping: { $ref: "#/components/schemas/LastCheck" }
+        warnings: { type: array, description: Where the stores protect less than they seem to., items: { type: string } }
+        gaps: { type: array, description: Why the list may be incomplete., items: { type: string } }
+    Search:
+      type: object
+      properties:
+        files:
+          type: array
+          maxItems: 200
+          items:
+            type: object
+            properties:
+              name: { type: string, description: The name of the entry that holds the file. }
+              reference: { $ref: "#/components/schemas/Reference" }
+              time: { type: string, format: date-time }
+              path: { type: string, description: Empty if the entry is itself the file. }
+              size: { type: integer, description: "-1 if it cannot be opened." }
+        total: { type: integer }
+        unsearched: { type: array, description: The entries that could not be searched whole., items: { type: string } }
     Report:
       type: object
       properties:

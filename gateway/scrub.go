@@ -13,9 +13,10 @@ import (
 // records, and returns the worst status that is left. With nothing pinned that is
 // [propolis.Unknown], since the stores may not be the right ones. What it finds goes to the log and the
 // metrics. It works on few groups at a time, to leave room for requests.
+// It starts with the entries that have gone longest without a check.
 func (g *Gateway) Scrub(ctx context.Context) (worst propolis.Status, err error) {
 	var tally [propolis.Lost + 1]int
-	report, err := g.repo.Repair(ctx, repo.RepairOptions{Scope: repo.Scope{Workers: 2, Found: func(h repo.Health) {
+	report, err := g.repo.Repair(ctx, repo.RepairOptions{Scope: repo.Scope{LongestUnchecked: true, Workers: 2, Found: func(h repo.Health) {
 		if h.Err != nil {
 			g.opts.Logger.Error("scrub failed", "address", h.Address, "error", h.Err)
 		} else if h.Status != propolis.Healthy || h.Written > 0 {

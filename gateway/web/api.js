@@ -19,6 +19,8 @@ async function request(path, { headers, ...options } = {}) {
 
 export const getJSON = async (path, signal) => (await request(path, { signal })).json();
 
+export const postJSON = async (path) => (await request(path, { method: "POST" })).json();
+
 // follow runs a check or a repair, passing on its progress, and returns its report.
 export async function follow(method, path, signal, onProgress) {
   const response = await request(path, { method, signal, headers: { Accept: "application/x-ndjson" } });

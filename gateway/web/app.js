@@ -1,80 +1,94 @@
-// The page: the stores, the catalogue, and which reference is open.
+// The page: the list of entries, and which view is open beside it.
 
 import { getJSON, own, setToken } from "./api.js";
-import { showDetail } from "./detail.js";
-import { $, count, element, guarded, size } from "./dom.js";
+import { closeDetail, showDetail, showVersions } from "./detail.js";
+import { $, count, element, guarded, shortName, size } from "./dom.js";
+import { badge, byState, checkedWhen, entries, linkTo, lookUp, needsAttention, open, setEntries, titleOf } from "./entries.js";
+import { showOverview, startOverview } from "./overview.js";
+import { showResults } from "./search.js";
 import { startUploads } from "./upload.js";
 
 const shownEntries = 200;
 
-let status; // undefined while the catalogue is closed to us
-let entries = [];
+let status; // undefined while the list is closed to us
 
 const parseReference = (text) => text.trim().toLowerCase().match(/^(?:bzz:\/\/)?(?:0x)?((?:[0-9a-f]{64}){1,2})\/?$/)?.[1];
 
-// The location holds an address alone, so that no key enters the browser's history.
-const keys = new Map();
 function current() {
   const address = parseReference(location.hash.slice(1));
-  return address && (keys.get(address) ?? entries.find((entry) => entry.reference.startsWith(address))?.reference ?? address);
+  return address ? lookUp(address) : {};
 }
 
-async function open(reference) {
-  const address = reference.slice(0, 64);
-  keys.set(address, reference);
-  history.pushState(null, "", `#${address}`);
-  await route();
-}
-
-function route() {
-  const reference = current();
+async function route() {
+  const { reference, entry } = current();
+  const query = location.hash === "#search" && $("search").value.trim();
+  const view = reference ? "detail" : query ? "results" : "overview";
+  for (const id of ["overview", "results", "detail"]) $(id).hidden = id !== view;
   showCatalogue();
-  return showDetail(reference, entries.find((entry) => entry.reference === reference), status);
+  closeDetail();
+  if (reference) await showDetail(reference, entry, status, refresh);
+  else if (query) await showResults(query);
+}
+
+// A row stands for all versions of a name, and shows the state of the worst.
+function row(versions, opened) {
+  const [newest] = versions;
+  const [worst] = versions.toSorted(byState);
+  const facts = [versions.length > 1 && `${versions.length} versions`, newest.files > 1 && count(newest.files, "file"), size(newest.size),
+    newest.reference.length > 64 && "encrypted", checkedWhen(newest)];
+  const link = linkTo(newest,
+    element("span", {}, titleOf(newest)),
+    ...(needsAttention(worst) ? [badge(worst)] : []),
+    element("span", { className: "muted" }, facts.filter(Boolean).join(" · ")));
+  link.ariaCurrent = versions.includes(opened) ? "true" : null;
+  return element("li", {}, link);
 }
 
 function showCatalogue() {
   const filter = $("search").value.trim().toLowerCase();
-  const matches = entries.filter((entry) => entry.name.toLowerCase().includes(filter) || entry.reference.startsWith(filter));
-  const opened = current();
-  $("catalogue").replaceChildren(...matches.slice(0, shownEntries).map((entry) => {
-    const facts = [entry.files > 1 && count(entry.files, "file"), size(entry.size), entry.level, entry.reference.length > 64 && "encrypted",
-      new Date(entry.time).toLocaleDateString()];
-    return element("li", {}, element("a", { href: `#${entry.reference.slice(0, 64)}`, ariaCurrent: entry.reference === opened ? "true" : null },
-      element("span", {}, entry.name || entry.reference.slice(0, 12)),
-      element("span", { className: "muted" }, facts.filter(Boolean).join(" · "))));
-  }));
+  const matches = [...Map.groupBy(entries, (entry) => entry.name || entry).values()]
+    .filter((versions) => versions.some((entry) => entry.name.toLowerCase().includes(filter) || entry.reference.startsWith(filter)));
+  const opened = current().entry;
+  $("catalogue").replaceChildren(...matches.slice(0, shownEntries).map((versions) => row(versions, opened)));
   $("catalogue-note").textContent = entries.length === 0 ? "Nothing yet."
-    : matches.length > shownEntries ? `And ${matches.length - shownEntries} more: type to narrow the list.` : "";
+    : matches.length > shownEntries ? `And ${matches.length - shownEntries} more: type to narrow the list.`
+    : filter && location.hash !== "#search" ? "Press Enter to search inside folders too." : "";
 }
 
-async function refresh() {
-  status = await getJSON(`${own}/status`);
-  entries = (await getJSON(`${own}/catalogue`)).entries.reverse();
-  $("stores").replaceChildren(...status.stores.map(({ name, down }) => element("li",
-    { className: down ? "down" : "", title: down ?? name }, `${name.split(/[\\/]/).at(-1) || "store"}${down ? " is down" : ""}`)));
+// Refreshes take turns, so that an older answer never replaces a newer one.
+let refreshing = Promise.resolve();
+const refresh = () => (refreshing = refreshing.then(load, load));
+
+async function load() {
+  const overview = await getJSON(`${own}/overview`);
+  setEntries(overview.entries);
+  $("stores").replaceChildren(...overview.stores.map(({ name, down }) => element("li",
+    { className: down ? "down" : "", title: down ?? name }, `${shortName(name)}${down ? " is missing" : ""}`)));
   showCatalogue();
+  showOverview(overview);
+  showVersions(current().entry);
 }
 
 async function start(event) {
   try {
-    await refresh();
+    status = await getJSON(`${own}/status`);
   } catch (error) {
     if (error.status !== 401 && error.status !== 403) throw error;
     $("unlock").hidden = error.status !== 401;
-    $("catalogue-note").textContent = "The catalogue is private. A reference still downloads its file.";
+    $("catalogue-note").textContent = "The list is private. A reference still downloads its file.";
     if (event) throw new Error("That is not this gateway’s token.");
     return;
   }
-  $("unlock").hidden = true;
+  $("unlock").hidden = $("welcome").hidden = true;
+  startOverview(status, refresh);
+  await refresh();
   window.onhashchange = guarded(route);
   window.onfocus = () => refresh().catch(() => {}); // the next action reports a gateway that has gone
-  if (!status.read_only) {
-    await startUploads(status, async (reference) => {
-      await refresh();
-      await open(reference);
-    });
-  }
-  await route();
+  const onStored = async (entry) => {
+    await refresh();
+    open(entry);
+  };
+  await Promise.all([route(), status.read_only || startUploads(status, onStored)]);
 }
 
 $("unlock").onsubmit = guarded((event) => {
@@ -87,12 +101,12 @@ $("find").onsubmit = guarded(async (event) => {
   event.preventDefault();
   const reference = parseReference($("search").value);
   if (!reference) {
-    const first = $("catalogue").querySelector("a");
-    if (!first) throw new Error("Nothing has that name, and a reference has 64 or 128 hexadecimal digits.");
-    return first.click();
+    if (!status) throw new Error("A reference has 64 or 128 hexadecimal digits.");
+    history.pushState(null, "", "#search");
+    return route();
   }
   $("search").value = "";
-  if (status) return open(reference);
+  if (status) return open({ reference });
   const site = await fetch(`/bzz/${reference}/`, { method: "HEAD" });
   location.assign(site.ok ? site.url : `/bytes/${reference}`);
 });

@@ -1,8 +1,10 @@
 // One stored file or directory: its health, and what can be done with it.
 
 import { encodePath, follow, own } from "./api.js";
-import { browse } from "./browse.js";
-import { $, assumedLoss, count, element, guarded, number, odds, size } from "./dom.js";
+import { browse, zipPath } from "./browse.js";
+import { $, assumedLoss, count, date, element, guarded, number, odds, size } from "./dom.js";
+import { badge, checkedWhen, linkTo, needsAttention, versionsOf } from "./entries.js";
+import { forget } from "./forget.js";
 import { drawMap } from "./map.js";
 
 // Above this, opening a file asks only whether its chunks are present.
@@ -18,7 +20,7 @@ function verdict(health) {
     damaged: `All of it can still be read, with ${health.missing + health.corrupt ? faults : "less to spare than was promised"}.`,
     unknown: "A store could not be asked, and the verdict depends on it.",
     lost: health.size < 0
-      ? "Neither the root nor any replica of it is in these stores."
+      ? "These stores do not have its first chunk, the root, or any copy of that."
       : `Some of it is beyond recovery${ranges.length ? `, from bytes ${ranges.join(", ")}` : ""}. “propolis repair --from” mends it from the original.`,
   }[health.status];
 }
@@ -46,7 +48,7 @@ function showHealth(health, storeName) {
   $("figures").replaceChildren(...figures(health));
   $("members").replaceChildren(...health.stores.map((store) => line(
     store.name || storeName,
-    store.error ? `down: ${store.error}` : `${count(store.good, "good chunk")}${store.corrupt ? `, ${number(store.corrupt)} corrupt` : ""}`,
+    store.error ? `missing: ${store.error}` : `${count(store.good, "good chunk")}${store.corrupt ? `, ${number(store.corrupt)} corrupt` : ""}`,
     store.error ? "lost" : store.corrupt ? "damaged" : "muted")));
   const affected = health.files === 1 ? [] : (health.affected ?? []);
   $("affected-section").hidden = affected.length === 0;
@@ -81,25 +83,40 @@ async function work(label, method, path, signal) {
 function offerDownload(reference, name, listing) {
   const only = listing?.total === 1 && !listing.entries[0].folder && listing.entries[0].name;
   $("browser").hidden = !listing || !!only;
-  $("download").hidden = !$("browser").hidden;
-  $("download").href = only ? `/bzz/${reference}/${encodePath(only)}` : `/bytes/${reference}`;
-  $("download").download = only || name;
+  Object.assign($("download"), { hidden: false, textContent: "Download" },
+    only ? { href: `/bzz/${reference}/${encodePath(only)}`, download: only }
+    : listing ? { href: zipPath(reference, ""), download: `${name}.zip`, textContent: "Download as zip" }
+    : { href: `/bytes/${reference}`, download: name });
 }
 
-// showDetail shows a reference, of which entry is what the catalogue knows, or nothing without one.
-export async function showDetail(reference, entry, status) {
-  showing.abort();
-  const { signal } = (showing = new AbortController());
-  $("welcome").hidden = !!reference;
-  $("detail").hidden = !reference;
-  if (!reference) return;
+// showVersions lists the versions of the entry that is open, if it has several.
+export function showVersions(opened) {
+  const versions = opened ? versionsOf(opened) : [];
+  $("versions-section").hidden = versions.length < 2;
+  $("versions").replaceChildren(...versions.map((entry, i) => {
+    const link = linkTo(entry, date(entry.time) + (i === 0 ? " (newest)" : ""));
+    link.ariaCurrent = entry === opened ? "true" : null;
+    const facts = [entry.files > 1 && count(entry.files, "file"), size(entry.size), checkedWhen(entry)].filter(Boolean);
+    return element("li", {}, link, element("span", { className: "muted" }, `${facts.join(" · ")} `, ...(needsAttention(entry) ? [badge(entry)] : [])));
+  }));
+}
 
+// closeDetail stops the work on whatever is open.
+export const closeDetail = () => showing.abort();
+
+// showDetail shows a reference, with its entry if it is on the list. It calls refresh when
+// the list or an entry's state has changed.
+export async function showDetail(reference, entry, status, refresh) {
+  const { signal } = (showing = new AbortController());
   const name = entry?.name || reference.slice(0, 12);
   $("name").textContent = name;
   $("reference").textContent = reference.length > 64 ? `${reference.slice(0, 64)} and its key` : reference;
   $("detail").ariaBusy = "false";
   $("health").hidden = $("browser").hidden = $("download").hidden = true;
   $("repair").hidden = status.read_only;
+  $("forget").hidden = status.read_only || !entry;
+  $("forget").onclick = guarded(() => forget(entry, refresh));
+  showVersions(entry);
   $("copy").hidden = !navigator.clipboard;
   $("copy").textContent = "Copy";
   $("copy").onclick = guarded(async () => {
@@ -109,12 +126,16 @@ export async function showDetail(reference, entry, status) {
   $("name").focus();
 
   const large = !entry || entry.size > quickAbove;
-  const check = async (quick) => showHealth(await work("checking…", "GET", `/check/${reference}?map=true&quick=${quick}`, signal), status.stores[0].name);
+  const check = async (quick, preface = "") => {
+    showHealth(await work("checking…", "GET", `/check/${reference}?map=true&quick=${quick}`, signal), status.stores[0].name);
+    $("verdict").prepend(preface);
+    await refresh();
+  };
   $("verify").onclick = guarded(() => check(false));
   $("repair").onclick = guarded(async () => {
     const repaired = await work("repairing…", "POST", `/repair/${reference}`, signal);
-    await check(large && repaired.status === "healthy");
-    $("verdict").prepend(`Wrote back ${count(repaired.written, "chunk")}. `);
+    await check(large && repaired.status === "healthy", `Wrote back ${count(repaired.written, "chunk")}. `);
   });
-  await Promise.all([check(large), browse(reference, "", signal).then((listing) => offerDownload(reference, name, listing))]);
+  // A quick check would miss the corruption that the last one may have found.
+  await Promise.all([check(large && !(entry && needsAttention(entry))), browse(reference, "", signal).then((listing) => offerDownload(reference, name, listing))]);
 }

@@ -28,7 +28,17 @@ export const guarded = (action) => async (event) => {
 
 export const number = (n) => n.toLocaleString("en");
 
-export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const count = (n, noun, plural = `${noun}s`) => `${number(n)} ${n === 1 ? noun : plural}`;
+
+export const date = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export function ago(time) {
+  const minutes = (Date.now() - new Date(time)) / 60_000;
+  const [unit, length] = Object.entries({ day: 24 * 60, hour: 60, minute: 1 }).find(([, length]) => minutes >= length) ?? [];
+  return unit ? `${count(Math.floor(minutes / length), unit)} ago` : "just now";
+}
+
+export const shortName = (store) => store.split(/[\\/]/).at(-1) || "store";
 
 export function size(bytes) {
   let unit = 0;

@@ -15,11 +15,11 @@ async function showLevels() {
   const asked = question();
   const plan = await getJSON(asked);
   if (asked !== question()) return;
-  $("plan-note").textContent = `for one file of ${size(plan.size)}${settings.stores.length > 1 ? ", in one store" : ""}`;
+  $("plan-note").textContent = `for one file of ${size(plan.size)}${plan.set ? ` on ${plan.set.stores} stores, of which ${plan.set.survive || "none"} may fail` : ""}`;
   for (const choice of $("encrypt").checked ? plan.encrypted : plan.plain) {
     const cells = levelRow(choice.level).querySelectorAll("span");
     cells[3].textContent = odds(choice.risk);
-    cells[2].textContent = `${(1 + choice.overhead).toFixed(2)}×`;
+    cells[2].textContent = `${(1 + (choice.set ?? choice).overhead).toFixed(2)}×`;
   }
 }
 
@@ -100,13 +100,13 @@ async function send() {
     chosen = undefined;
     $("send").disabled = true;
     $("chosen").textContent = "Drop a file or a folder here";
-    return reference;
+    return { reference, name };
   } finally {
     showSending();
   }
 }
 
-// startUploads shows the form. It calls onStored with the reference of each upload.
+// startUploads shows the form. It calls onStored with the reference and name of each upload.
 export async function startUploads(status, onStored) {
   settings = status;
   for (const kind of ["file", "folder"]) {
