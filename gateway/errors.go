@@ -56,7 +56,6 @@ var statuses = []struct {
 	{bee.ErrBatchUnusable, http.StatusUnprocessableEntity},
 	{repo.ErrNoEntry, http.StatusNotFound},
 	{repo.ErrNoPath, http.StatusNotFound},
-	{repo.ErrFeed, http.StatusUnprocessableEntity},
 	{propolis.ErrNotFound, http.StatusNotFound},
 	{propolis.ErrLost, http.StatusInternalServerError},
 	{propolis.ErrMalformed, http.StatusUnprocessableEntity},
