@@ -4,11 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/repo"
 )
 
@@ -37,13 +39,15 @@ func getStewardship(c *call) error {
 	}{err == nil})
 }
 
+// putStewardship mends the file. As in Bee, a postage batch stamps every chunk anew.
 func putStewardship(c *call) error {
 	p := &params{call: c}
 	to, ref, scope := p.destination(), p.reference(), repo.Scope{FilesOnly: true, Workers: c.workers()}
 	if scope.Protection.Level = header(p, "Swarm-Redundancy-Level", optional(propolis.ParseLevel), nil); p.err != nil {
 		return p.err
 	}
-	if err := unreadable(to.Repair(c.ctx, repo.RepairOptions{Scope: scope}, ref)); err != nil {
+	renew := c.request.Header.Get("Swarm-Postage-Batch-Id") != "" && slices.ContainsFunc(place.Members(c.ctx, c.store), isNode)
+	if err := unreadable(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, Renew: renew}, ref)); err != nil {
 		return err
 	}
 	return c.acknowledge(http.StatusOK)
