@@ -14,9 +14,10 @@ import (
 
 // cache returns the cache of unchanged files for these stores and this protection, or
 // nil if there can be none. A Bee node gets every chunk again, because the postage of
-// an earlier upload may run out before that of this one.
+// an earlier upload may run out before that of this one. Only a put that
+// is listed keeps prunes away from what it reuses.
 func (p *put) cache(ctx context.Context, reread bool) *source.Cache {
-	if p.opts.Home.Cache == "" || slices.ContainsFunc(p.members(ctx), func(m store.Member) bool {
+	if p.opts.Home.Cache == "" || p.Unlisted || slices.ContainsFunc(p.members(ctx), func(m store.Member) bool {
 		_, onSwarm := m.Store.(store.Node)
 		return onSwarm
 	}) {

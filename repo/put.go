@@ -50,6 +50,8 @@ type Stored struct {
 	Survives int
 	// Skipped is what was left out of a folder, other than by a pattern.
 	Skipped []manifest.Skipped
+	// Unchanged counts the files of an archive that did not have to be read.
+	Unchanged int
 }
 
 // Put stores a file, a folder or a stream, and adds it to the list. When it returns
@@ -77,13 +79,12 @@ func (r *Repo) Put(ctx context.Context, src Source, opts PutOptions) (Stored, er
 		}
 	}
 
-	var skipped []manifest.Skipped
-	stored, err := p.run(ctx, func(ctx context.Context, st store.Store, options []propolis.Option) (Content, error) {
-		result, err := r.encodeSource(ctx, st, s, source.Job{Options: options, Cache: p.cache(ctx, src.Reread)}, opts.Progress)
-		skipped = result.Skipped
-		return result.Content, err
+	var encoded Encoded
+	stored, err := p.run(ctx, func(ctx context.Context, st store.Store, options []propolis.Option) (_ Content, err error) {
+		encoded, err = r.encodeSource(ctx, st, s, source.Job{Options: options, Cache: p.cache(ctx, src.Reread)}, opts.Progress)
+		return encoded.Content, err
 	})
-	stored.Skipped = skipped
+	stored.Skipped, stored.Unchanged = encoded.Skipped, encoded.unchanged
 	return stored, err
 }
 

@@ -52,6 +52,8 @@ type Encoded struct {
 	Name string
 	// Skipped is what was left out of a folder, other than by a pattern.
 	Skipped []manifest.Skipped
+
+	unchanged int
 }
 
 // Encode writes to st the chunks that a [Repo.Put] without encryption would store,
@@ -111,5 +113,5 @@ func (r *Repo) encodeSource(ctx context.Context, st store.Store, s *source.Sourc
 	for _, warning := range result.Warnings {
 		r.warn("%s", warning)
 	}
-	return Encoded{Content{result.Reference, result.Size, result.Files}, result.Name, result.Skipped}, err
+	return Encoded{Content{result.Reference, result.Size, result.Files}, result.Name, result.Skipped, result.Reused}, err
 }

@@ -85,14 +85,18 @@ func (c *putCommand) run(ctx context.Context, args []string) error {
 	}
 
 	c.summary("stored %s: %s at %s, %s", s.Name, describeSize(s.Size, s.Files), s.Level, describePlace(s))
+	if s.Unchanged > 0 {
+		c.summary("%s had not changed, and did not have to be read", count(s.Unchanged, "file"))
+	}
 	if s.Reference.Encrypted() {
 		c.summary("the second half of the reference is its key: whoever has the whole reference can read it")
 	}
 	return c.result(struct {
 		stored
-		Stores   []string `json:"stores"`
-		Survives int      `json:"survives"`
-	}{stored{s.Reference, s.Name, s.Size, s.Level, s.Reference.Encrypted(), s.Files, s.Skipped}, s.Stores, s.Survives},
+		Stores    []string `json:"stores"`
+		Survives  int      `json:"survives"`
+		Unchanged int      `json:"unchanged,omitempty"`
+	}{stored{s.Reference, s.Name, s.Size, s.Level, s.Reference.Encrypted(), s.Files, s.Skipped}, s.Stores, s.Survives, s.Unchanged},
 		func(p *printer) { p.line("%s", s.Reference) })
 }
 

@@ -78,6 +78,12 @@ func (s *Source) Encode(ctx context.Context, st store.Store, job Job) (Result, e
 	if err != nil {
 		return Result{}, err
 	}
+	if e.memo != nil {
+		// The cache may name only what is durable, and in the stock that it keeps.
+		if err := st.Flush(ctx); err != nil {
+			return Result{}, err
+		}
+	}
 	result := s.result(ref, files)
 	if err := e.memo.save(ctx); err != nil {
 		result.warn("the next put will read everything again, because the cache cannot be saved: %v", err)

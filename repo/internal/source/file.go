@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"sync"
 
@@ -53,7 +52,12 @@ func (e *encoding) putFile(ctx context.Context, opened *os.File, f file, opts []
 	}
 	for reads := 1; ; reads++ {
 		cacheable := e.memo != nil && settle(f.info)
-		content := &meteredReader{r: io.NewSectionReader(opened, 0, math.MaxInt64), meter: &e.meter}
+		if reads > 1 || e.folder == nil { // a lone file stays open from one encoding to the next
+			if _, err := opened.Seek(0, io.SeekStart); err != nil {
+				return outcome{}, readError{err}
+			}
+		}
+		content := &meteredReader{r: opened, meter: &e.meter}
 		ref, err := propolis.Put(ctx, e.store, content, opts...)
 		if err != nil && content.err == nil {
 			if e.folder != nil {
