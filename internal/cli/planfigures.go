@@ -3,11 +3,11 @@ package cli
 import (
 	"context"
 	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/internal/planning/figures"
 )
 
@@ -50,7 +50,7 @@ func (c *planFiguresCommand) run(context.Context, []string) error {
 		if err != nil {
 			return err
 		}
-		path := filepath.Join(c.dir, f.Name+"."+string(format))
+		path := ospath.Join(c.dir, f.Name+"."+string(format))
 		if err := atomicfile.Write(path, image, 0o666); err != nil {
 			return err
 		}

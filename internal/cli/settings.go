@@ -35,7 +35,14 @@ func (a *app) namedStores() []string {
 	if len(a.storeFlags) > 0 || strings.TrimSpace(variable) == "" {
 		return a.storeFlags
 	}
-	return strings.Split(variable, ",")
+	if info, err := os.Stat(variable); err == nil && info.IsDir() { // whatever is in its name
+		return []string{variable}
+	}
+	names := strings.Split(variable, ",")
+	for i, name := range names {
+		names[i] = strings.TrimSpace(name)
+	}
+	return names
 }
 
 // repoOptions returns the options that do not depend on which stores are opened.

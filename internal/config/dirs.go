@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
 // DataDir returns the directory of the catalogue and of the default store.
@@ -29,7 +31,7 @@ func userDir(xdgVariable, windowsVariable, underHome string) (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("%w: set it or %s", err, xdgVariable)
 		}
-		base = filepath.Join(home, underHome)
+		base = ospath.Join(home, underHome)
 	}
-	return filepath.Join(base, "propolis"), nil
+	return ospath.Abs(ospath.Join(base, "propolis"))
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
 // syncDir is a variable so that tests can see what is made durable.
@@ -39,7 +40,7 @@ func Create(path string, stores []string, encrypt bool) error {
 	if err := CheckStores(stores); err != nil {
 		return err
 	}
-	dir := filepath.Dir(path)
+	dir := ospath.Dir(path)
 	if err := atomicfile.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}

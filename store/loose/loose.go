@@ -7,6 +7,7 @@ package loose
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +24,7 @@ import (
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/atomicfile"
 	"github.com/propolis-store/propolis/internal/notedir"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
 	"github.com/propolis-store/propolis/internal/reclaim/lease"
 	"github.com/propolis-store/propolis/internal/reclaim/sweep"
@@ -65,6 +67,10 @@ var _ interface {
 // Open returns the store in dir. If there is no such directory, the store is
 // empty and the first write creates it.
 func Open(dir string) (*Store, error) {
+	dir, err := ospath.Abs(cmp.Or(dir, "."))
+	if err != nil {
+		return nil, err
+	}
 	switch info, err := os.Stat(dir); {
 	case err == nil && !info.IsDir():
 		return nil, fmt.Errorf("%s is not a directory", dir)

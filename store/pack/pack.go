@@ -11,9 +11,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/propolis-store/propolis/internal/notedir"
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/internal/packs/packfile"
 	"github.com/propolis-store/propolis/internal/packs/packstore"
 	"github.com/propolis-store/propolis/internal/packs/vfs"
@@ -51,7 +51,7 @@ func Open(dir string) (*Store, error) {
 	if dir == "" {
 		return nil, errors.New("open pack store: no directory was named")
 	}
-	path, err := filepath.Abs(dir)
+	path, err := ospath.Abs(dir)
 	if err != nil {
 		return nil, fmt.Errorf("open pack store %s: %w", dir, err)
 	}

@@ -9,7 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/rogpeppe/go-internal/lockedfile"
@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/propolis-store/propolis/internal/atomicfile"
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
 const (
@@ -36,10 +37,34 @@ type line struct {
 	Record string `json:"record,omitempty"`
 	// Replaces has the stores of the entry that is replaced.
 	Replaces []string `json:"replaces,omitempty"`
+	// StoresBytes and ReplacesBytes are to those lists what NameBytes is to the name.
+	StoresBytes   [][]byte `json:"stores_bytes,omitempty"`
+	ReplacesBytes [][]byte `json:"replaces_bytes,omitempty"`
 	// The first release wrote these, for the entries that have the line's reference
 	// and share a store with it.
 	Removed bool `json:"removed,omitempty"`
 	Amended bool `json:"amended,omitempty"`
+}
+
+// bytesOf returns the names as bytes, or nil if JSON can hold all of them as text.
+func bytesOf(names []string) (raw [][]byte) {
+	if slices.ContainsFunc(names, func(name string) bool { return !utf8.ValidString(name) }) {
+		for _, name := range names {
+			raw = append(raw, []byte(name))
+		}
+	}
+	return raw
+}
+
+// namesOf undoes [bytesOf].
+func namesOf(raw [][]byte, text []string) (names []string) {
+	if raw == nil {
+		return text
+	}
+	for _, name := range raw {
+		names = append(names, string(name))
+	}
+	return names
 }
 
 func appendLines(path string, lines []line) error {
@@ -49,6 +74,7 @@ func appendLines(path string, lines []line) error {
 		if !utf8.ValidString(l.Name) {
 			l.NameBytes = []byte(l.Name)
 		}
+		l.StoresBytes, l.ReplacesBytes = bytesOf(l.Stores), bytesOf(l.Replaces)
 		if l.Recorded {
 			l.Record = l.fingerprint()
 		}
@@ -61,7 +87,7 @@ func appendLines(path string, lines []line) error {
 		text = append(append(text, data...), '\n')
 	}
 
-	dir := filepath.Dir(path)
+	dir := ospath.Dir(path)
 	if err := atomicfile.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
@@ -170,6 +196,7 @@ func (c *Catalogue) readLine(window []byte, last bool) (used int) {
 	if l.NameBytes != nil {
 		l.Name = string(l.NameBytes)
 	}
+	l.Stores, l.Replaces = namesOf(l.StoresBytes, l.Stores), namesOf(l.ReplacesBytes, l.Replaces)
 	l.Recorded = l.Record != "" && l.Record == l.fingerprint()
 	switch end := bytes.IndexAny(window, "\r\n"); {
 	case l.Version > version:

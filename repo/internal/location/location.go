@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/propolis-store/propolis/internal/ospath"
 	"github.com/propolis-store/propolis/internal/s3name"
 )
 
@@ -39,13 +40,14 @@ var scheme = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+]+:`)
 // Parse reads the name of a store. A relative directory is taken from base, or
 // from the working directory if that is empty. Errors quote no password.
 func Parse(name, base string) (Location, error) {
-	name = strings.TrimSpace(name)
+	typed, name := name, strings.TrimSpace(name)
 	prefix := scheme.FindString(name)
 	switch rest := name[len(prefix):]; strings.ToLower(prefix) {
 	case "":
-		return directory(kindPack, name, base)
+		return directory(kindPack, typed, base)
 	case "loose:":
-		return directory(kindLoose, rest, base)
+		_, dir, _ := strings.Cut(typed, ":")
+		return directory(kindLoose, dir, base)
 	case "s3:":
 		n, err := s3name.Parse(name)
 		if err != nil {
@@ -64,22 +66,43 @@ func Parse(name, base string) (Location, error) {
 	return Location{}, fmt.Errorf("no kind of store starts with %q: give %s (for a directory of that name, start with ./)", prefix, Forms)
 }
 
+// directory keeps the blanks around a name, as the kernel does. It takes them for a
+// slip only if nothing has that name, and the name without them is an existing
+// folder or starts from the root.
 func directory(k kind, dir, base string) (Location, error) {
-	if dir == "" {
+	trimmed := strings.TrimSpace(dir)
+	if trimmed == "" {
 		return Location{}, errors.New("the store's directory is missing: give " + Forms)
 	}
-	if dir == "~" || strings.HasPrefix(filepath.ToSlash(dir), "~/") {
+	path, err := absolute(dir, base)
+	if trimmed != dir && !exists(path) {
+		rooted := !strings.HasPrefix(dir, trimmed) && (filepath.IsAbs(trimmed) || inHome(trimmed))
+		if other, err := absolute(trimmed, base); err == nil && (rooted || exists(other)) {
+			return Location{k, other}, nil
+		}
+	}
+	return Location{k, path}, err
+}
+
+func absolute(dir, base string) (string, error) {
+	if inHome(dir) {
 		home, err := os.UserHomeDir()
 		if err != nil {
-			return Location{}, err
+			return "", err
 		}
 		dir = home + dir[1:]
 	}
 	if !filepath.IsAbs(dir) {
-		dir = filepath.Join(base, dir)
+		dir = ospath.Join(base, dir)
 	}
-	dir, err := filepath.Abs(dir)
-	return Location{k, dir}, err
+	return ospath.Abs(dir)
+}
+
+func inHome(dir string) bool { return dir == "~" || strings.HasPrefix(filepath.ToSlash(dir), "~/") }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
 }
 
 // String returns the one name of the location, without any credentials.
