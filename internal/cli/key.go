@@ -129,7 +129,7 @@ func (a *app) importFromStores(ctx context.Context) ([]repo.Key, error) {
 	}
 	defer r.Close()
 	keys, err := r.ImportKeys(ctx, nil)
-	if err != nil && hint(err) == "" {
+	if err != nil && hint(err) == "" && !errors.Is(err, repo.ErrWrongPassphrase) {
 		err = withHint(err, `to import an exported key, name its file, or "-" for stdin`)
 	}
 	return keys, err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/term"
@@ -20,25 +21,27 @@ const passphraseHint = "give it with --passphrase-file or $PROPOLIS_PASSPHRASE, 
 func (a *app) loadPassphrase() (err error) {
 	if a.passphrase != "" { // the file may be a pipe, which cannot be read again
 		return nil
-	} else if a.passphraseFlag == "" {
+	}
+	if a.passphraseFlag == "" {
 		a.passphrase = os.Getenv("PROPOLIS_PASSPHRASE")
-		return nil
-	}
-	f, err := os.Open(a.passphraseFlag)
-	if err == nil {
-		defer f.Close()
-		a.passphrase, err = readPassphrase(f)
-	}
-	if err != nil {
+	} else if a.passphrase, err = readPassphrase(a.passphraseFlag); err != nil {
 		return usagef("--passphrase-file %s: %w", a.passphraseFlag, err)
+	}
+	if a.passphrase != strings.TrimSpace(a.passphrase) {
+		a.warn("the passphrase starts or ends with a space, which counts as part of it")
 	}
 	return nil
 }
 
 // readPassphrase returns the one line of a file. Its errors never quote the file.
-func readPassphrase(r io.Reader) (string, error) {
+func readPassphrase(path string) (string, error) {
 	const maxSize = 4096
-	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxSize+1))
 	if err != nil {
 		return "", err
 	} else if len(data) > maxSize {
@@ -48,13 +51,13 @@ func readPassphrase(r io.Reader) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	switch text = strings.Trim(text, "\n"); {
-	case text == "":
+	switch lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" }); len(lines) {
+	case 0:
 		return "", errors.New("it is empty")
-	case strings.Contains(text, "\n"):
-		return "", errors.New("it has several lines, and should hold only the passphrase")
+	case 1:
+		return lines[0], nil
 	}
-	return text, nil
+	return "", errors.New("it has several lines, and should hold only the passphrase")
 }
 
 // passphraseOption returns how a repo comes by the passphrase.
