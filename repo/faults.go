@@ -53,7 +53,7 @@ func (p *pass) examineRecords(ctx context.Context, r *Repo, repairs []mended) []
 	}
 
 	sweep := record.SweepMirrored
-	if p.givesUp {
+	if p.scans {
 		sweep = record.SweepUnreadable
 	}
 	if err := r.recordRepairs(ctx, p.Protection, sweep, repairs); err != nil {

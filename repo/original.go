@@ -10,40 +10,79 @@ import (
 	"path/filepath"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/ospath"
 )
 
-// repair is [propolis.Repair]. If from is not empty, it is the path of the original
-// file or folder, to mend what parities cannot.
-func (j job) repair(ctx context.Context, from string) (Health, error) {
-	var fromFolder bool
-	if from != "" {
-		info, err := os.Stat(from)
-		if err != nil {
-			return Health{}, err
-		}
-		fromFolder = info.IsDir()
+// An original is the file or folder that a reference was put from. It mends what
+// parities cannot.
+type original struct {
+	repo    *Repo
+	path    string
+	folder  bool
+	exclude []string
+	// keyings has an option for each way that the reference may be encrypted.
+	keyings []propolis.Option
+}
+
+// openOriginal returns nil if the repair has no original.
+func (r *Repo) openOriginal(ctx context.Context, opts RepairOptions, refs []propolis.Reference) (*original, error) {
+	if opts.From == "" {
+		return nil, nil //nolint:nilnil // As documented.
+	} else if len(refs) != 1 {
+		return nil, usagef("--from is the original of one reference, and there are %d", len(refs))
 	}
-	return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
-		switch {
-		case from == "" || p.Node || (fromFolder && p.Path == ""):
-			return propolis.Repair(ctx, j.store, p.ref, opts...)
-		case fromFolder:
-			return j.repairFromFolder(ctx, p, from, opts)
-		case p.alone:
-			return j.repairFromFile(ctx, p, from, opts)
+	info, err := os.Stat(opts.From)
+	if err != nil {
+		return nil, err
+	}
+	o := &original{repo: r, path: opts.From, folder: info.IsDir(), exclude: opts.Exclude}
+	if refs[0].Encrypted() {
+		if err := r.recoverKey(ctx); err != nil {
+			r.warn("%v", err)
 		}
-		return propolis.Report{}, fmt.Errorf("the reference is a directory, so its original is a folder and not %s", from)
+		held, _ := r.ring.Keys() // the pass tells of any that cannot be read
+		for _, k := range held {
+			o.keyings = append(o.keyings, propolis.WithSecret(k.ContentSecret()))
+		}
+	}
+	if len(o.keyings) == 0 {
+		o.keyings = []propolis.Option{propolis.WithEncryption(refs[0].Encrypted())}
+	}
+	return o, nil
+}
+
+// repair is [propolis.Repair], with the help of the original if there is one.
+func (j job) repair(ctx context.Context, from *original) (Health, error) {
+	if from == nil {
+		return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
+			return propolis.Repair(ctx, j.store, p.ref, opts...)
+		})
+	}
+	h, err := j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
+		switch {
+		case p.Node || (from.folder && p.Path == ""):
+			return propolis.Repair(ctx, j.store, p.ref, opts...)
+		case from.folder:
+			return from.repairFromFolder(ctx, j, p, opts)
+		case p.alone:
+			return from.repairFromFile(ctx, j, p, from.path, opts)
+		}
+		return propolis.Report{}, fmt.Errorf("the reference is a directory, so its original is a folder and not %s", from.path)
 	})
+	if h.Status == propolis.Lost && j.ref.Encrypted() {
+		from.repo.warn("the original restores all of an encrypted file only under the key that it was put with, and not after --fresh-keys or the first release; otherwise put it again, for a new reference")
+	}
+	return h, err
 }
 
 // repairFromFolder turns to the folder only for a file that needs it, so that the
 // others may have changed since.
-func (j job) repairFromFolder(ctx context.Context, p part, folder string, opts []propolis.Option) (propolis.Report, error) {
+func (o *original) repairFromFolder(ctx context.Context, j job, p part, opts []propolis.Option) (propolis.Report, error) {
 	first, err := propolis.Repair(ctx, j.store, p.ref, opts...)
 	if err != nil || first.Status != propolis.Lost || !filepath.IsLocal(p.Path) {
 		return first, err
 	}
-	second, err := j.repairFromFile(ctx, p, filepath.Join(folder, p.Path), opts)
+	second, err := o.repairFromFile(ctx, j, p, ospath.Join(o.path, p.Path), opts)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, propolis.ErrNotFound) {
 		return first, nil
 	}
@@ -51,7 +90,8 @@ func (j job) repairFromFolder(ctx context.Context, p part, folder string, opts [
 	return second, err
 }
 
-func (j job) repairFromFile(ctx context.Context, p part, path string, opts []propolis.Option) (propolis.Report, error) {
+// repairFromFile tries each of the user's keys until nothing is lost.
+func (o *original) repairFromFile(ctx context.Context, j job, p part, path string, opts []propolis.Option) (report propolis.Report, err error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return propolis.Report{}, err
@@ -61,5 +101,13 @@ func (j job) repairFromFile(ctx context.Context, p part, path string, opts []pro
 	if err != nil {
 		return propolis.Report{}, err
 	}
-	return propolis.Repair(ctx, j.store, p.ref, append(opts, propolis.WithOriginal(f, size))...)
+	var written int64
+	for _, keying := range o.keyings {
+		report, err = propolis.Repair(ctx, j.store, p.ref, append(opts, keying, propolis.WithOriginal(f, size))...)
+		if written += report.Written; report.Status != propolis.Lost && !errors.Is(err, propolis.ErrNotFound) {
+			break
+		}
+	}
+	report.Written = written
+	return report, err
 }

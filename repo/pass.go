@@ -22,8 +22,9 @@ type pass struct {
 	options []propolis.Option
 	// mends says that it writes to the stores.
 	mends bool
-	// givesUp says that it clears away records that can no longer be read.
-	givesUp bool
+	// scans says that it lists the roots that have no record, and therefore clears
+	// away the records that can no longer be read.
+	scans bool
 
 	report Report
 }
@@ -74,24 +75,30 @@ func (p *pass) coverList(ctx context.Context, r *Repo) error {
 		last := others[len(others)-1]
 		return fmt.Errorf("%w here, and none of the catalogue's files is: %w", ErrNoEntry, &ElsewhereError{last.describe(), last.stores})
 	default:
-		return fmt.Errorf("%w in %s, so there is nothing to %s", ErrNoEntry, cmp.Or(strings.Join(r.names, ", "), "the store"), p.verb)
+		return fmt.Errorf(`%w in %s, so there is nothing to %s; "propolis ls --scan" looks for files that have no record`, ErrNoEntry, r.describeStores(), p.verb)
 	}
 	return nil
 }
 
 // noteGaps keeps the verdict from being better than the list is complete. Sealed
-// records count only with no key at all, since otherwise they are another user's.
+// records are taken to be another user's, unless there is no key at all here or the
+// set has changed, which leaves their entries short of their promise.
 func (p *pass) noteGaps(r *Repo, l *ledger) {
 	for _, gap := range l.gaps() {
-		locked := errors.Is(gap, ErrLocked)
-		if p.givesUp && errors.Is(gap, record.ErrUnreadable) {
-			continue
-		}
-		if r.warn("%v", gap); !locked || l.keyless {
-			p.report.Gaps = append(p.report.Gaps, gap.Error())
-			p.worsen(propolis.Unknown)
+		switch {
+		case p.scans && errors.Is(gap, record.ErrUnreadable):
+		case errors.Is(gap, ErrLocked) && !l.keyless && !r.setChanged:
+			r.warn("%v", gap)
+		default:
+			p.addGap(r, gap)
 		}
 	}
+}
+
+func (p *pass) addGap(r *Repo, gap error) {
+	r.warn("%v", gap)
+	p.report.Gaps = append(p.report.Gaps, gap.Error())
+	p.worsen(propolis.Unknown)
 }
 
 // coverElsewhere covers each item in its own stores, and goes on past those that
@@ -138,6 +145,11 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 	if !p.FilesOnly {
 		indexFaults = r.examineIndexes(ctx, p.mends)
 		p.addFaults(&p.report.Indexes, indexFaults)
+	}
+	if p.scans {
+		if err := p.recordRoots(ctx, r); err != nil {
+			return err
+		}
 	}
 	l, err := r.load(ctx, false)
 	if err != nil {

@@ -26,12 +26,12 @@ func (r *Repo) canRenew(ctx context.Context, elsewhere bool) error {
 
 // renew is a repair that uploads every chunk again, and not only the missing ones, so
 // that all have a stamp of the store's batch. Stores without Bee nodes are just repaired.
-func (j job) renew(ctx context.Context, opts RepairOptions) (Health, error) {
+func (j job) renew(ctx context.Context, from *original, dryRun bool) (Health, error) {
 	members := slices.Clone(place.Members(ctx, j.store))
 	if len(beeNodes(members)) == 0 {
-		return j.repair(ctx, opts.From)
+		return j.repair(ctx, from)
 	}
-	if opts.DryRun {
+	if dryRun {
 		return j.copy(ctx, fixedSet{store.Discard, discards(len(members))})
 	}
 	for i, m := range members {
@@ -47,8 +47,8 @@ func (j job) renew(ctx context.Context, opts RepairOptions) (Health, error) {
 	}); err != nil {
 		return Health{}, err
 	}
-	if opts.From != "" {
-		if _, err := j.repair(ctx, opts.From); err != nil {
+	if from != nil {
+		if _, err := j.repair(ctx, from); err != nil {
 			return Health{}, err
 		}
 	}
@@ -63,7 +63,7 @@ func (j job) renew(ctx context.Context, opts RepairOptions) (Health, error) {
 	if before.Status == propolis.Healthy && len(members) == 1 {
 		return before, nil
 	}
-	after, err := j.repair(ctx, "")
+	after, err := j.repair(ctx, nil)
 	after.Written += before.Written
 	return after, err
 }

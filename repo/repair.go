@@ -2,7 +2,6 @@ package repo
 
 import (
 	"context"
-	"os"
 	"slices"
 
 	"github.com/propolis-store/propolis"
@@ -17,6 +16,11 @@ type RepairOptions struct {
 	// From is the path of the original file or folder of one reference. It mends
 	// what parities cannot.
 	From string
+	// Exclude has the patterns that may have been left out when From was put.
+	Exclude []string
+	// Scan first lists the plain files and folders that [Repo.Scan] finds, and gives
+	// up on records that no copy can restore. It goes with no reference.
+	Scan bool
 	// Scatter also stores again what the first release left side by side in a pack
 	// store, so that it survives the loss of any one of the store's files. The old
 	// copies take up space until a prune.
@@ -33,13 +37,12 @@ type RepairOptions struct {
 //
 // If an entry ends up healthy, the Protection of opts becomes its promise.
 func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.Reference) (Report, error) {
-	if opts.From != "" {
-		if len(refs) != 1 {
-			return Report{}, usagef("--from is the original of one reference, and there are %d", len(refs))
-		}
-		if _, err := os.Stat(opts.From); err != nil {
-			return Report{}, err
-		}
+	if opts.Scan && (opts.DryRun || len(refs) > 0) {
+		return Report{}, usagef(`--scan adds to the list and repairs all of it, so it takes no reference and no --dry-run: "propolis ls --scan" only looks`)
+	}
+	from, err := r.openOriginal(ctx, opts, refs)
+	if err != nil {
+		return Report{}, err
 	}
 	if opts.Renew {
 		if err := r.canRenew(ctx, opts.Everywhere && len(refs) == 0); err != nil {
@@ -47,15 +50,16 @@ func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.
 		}
 	}
 	p := &pass{Scope: opts.Scope, verb: "repair", mends: !opts.DryRun, options: []propolis.Option{propolis.WithDryRun(opts.DryRun), propolis.WithScatter(opts.Scatter)}}
+	if p.scans = opts.Scan; p.scans {
+		p.Everywhere = false
+	}
 	p.treat = func(ctx context.Context, j job) (h Health, err error) {
 		if j.mends = !opts.DryRun; opts.Renew {
-			h, err = j.renew(ctx, opts)
+			h, err = j.renew(ctx, from, opts.DryRun)
 		} else {
-			h, err = j.repair(ctx, opts.From)
+			h, err = j.repair(ctx, from)
 		}
-		if h.DryRun = opts.DryRun; h.Status == propolis.Lost && opts.From != "" && j.ref.Encrypted() {
-			r.warn("of a file that was encrypted under random keys, the original restores only full leaves whose keys survive: put it again for a new reference")
-		}
+		h.DryRun = opts.DryRun
 		return h, err
 	}
 	return p.run(ctx, r, refs)

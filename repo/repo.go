@@ -75,6 +75,8 @@ type Repo struct {
 	names     []string
 	locations []location.Location // nil if the caller opened the store
 	closer    io.Closer           // nil if there is nothing to close
+	// setChanged says that a store has been adopted or retired.
+	setChanged bool
 
 	catalogue *catalogue.Catalogue
 	ring      *keys.Ring
@@ -131,6 +133,13 @@ func (r *Repo) openOther(ctx context.Context, names []string) (*Repo, error) {
 	other := *r
 	other.records = new(record.Reader)
 	return &other, other.open(ctx, locations)
+}
+
+// FullNames returns what [Repo.Names] would for these stores, without opening them.
+// Base is as [Options.Base].
+func FullNames(names []string, base string) ([]string, error) {
+	locations, err := parseLocations(names, base)
+	return location.Names(locations), err
 }
 
 func parseLocations(names []string, base string) ([]location.Location, error) {

@@ -56,6 +56,7 @@ func (r *Repo) ChangeSet(ctx context.Context, change SetChange) (members []strin
 	if err != nil {
 		return nil, err
 	}
+	r.setChanged = true
 	for _, l := range retired {
 		if err := set.Retire(ctx, l.String()); err != nil {
 			return nil, err

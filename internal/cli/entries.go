@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/repo"
@@ -13,7 +14,13 @@ import (
 )
 
 func (a *app) listEntries(ctx context.Context, forgotten bool) error {
-	r, unreachable := a.openRepo(ctx)
+	var warned atomic.Bool // as of sealed records, which are entries too
+	r, unreachable := a.openRepo(ctx, func(opts *repo.Options) {
+		opts.Warn = func(message string) {
+			warned.Store(true)
+			a.warn("%s", message)
+		}
+	})
 	if _, usage := errors.AsType[usageError](unreachable); usage || errors.Is(unreachable, propolis.ErrOption) {
 		return unreachable
 	} else if unreachable != nil {
@@ -32,8 +39,8 @@ func (a *app) listEntries(ctx context.Context, forgotten bool) error {
 		a.warn("this is only what the catalogue on this machine remembers: %v", unreachable)
 	case len(entries) == 0 && forgotten:
 		a.summary("nothing that was forgotten can be brought back")
-	case len(entries) == 0:
-		a.summary(`there is no entry in %s; "propolis put FILE" adds one`, strings.Join(r.Names(), ", "))
+	case len(entries) == 0 && !warned.Load():
+		a.summary(`there is no entry in %s; "propolis put FILE" adds one, and "propolis ls --scan" looks for files that have no record`, strings.Join(r.Names(), ", "))
 	}
 	return a.printEntries(entries)
 }

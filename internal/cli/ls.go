@@ -7,7 +7,7 @@ import (
 )
 
 func (a *app) lsCommand() *cobra.Command {
-	var forgotten bool
+	var forgotten, scan bool
 	cmd := &cobra.Command{
 		Use:   "ls [NAME|REF[/path]|PATTERN]",
 		Short: "List what you have put or the files of a directory, or find a file",
@@ -23,6 +23,11 @@ it in every version of everything stored. After NAME/ it looks in that one only.
 		Args:              wantArgs(0, 1, "at most one name, reference or pattern (quote it, or the shell expands it)"),
 		ValidArgsFunction: a.completeReferences,
 		RunE: a.run(func(ctx context.Context, args []string) error {
+			if scan && (forgotten || len(args) > 0) {
+				return usagef("--scan searches the whole of the stores, so it takes no argument and no --forgotten")
+			} else if scan {
+				return a.listRoots(ctx)
+			}
 			if len(args) == 0 {
 				return a.listEntries(ctx, forgotten)
 			} else if forgotten {
@@ -32,5 +37,6 @@ it in every version of everything stored. After NAME/ it looks in that one only.
 		}),
 	}
 	cmd.Flags().BoolVar(&forgotten, "forgotten", false, "list what was forgotten and can still be brought back")
+	cmd.Flags().BoolVar(&scan, "scan", false, "read every chunk, and list the files and folders that have no record")
 	return cmd
 }

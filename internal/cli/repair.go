@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +11,7 @@ import (
 type repairCommand struct {
 	verdict
 	dryRun        bool
+	scan          bool
 	scatter       bool
 	renew         bool
 	from          string
@@ -38,6 +38,7 @@ if a part is lost, is safe to stop, and exits as a check after it would.`,
 	flags.StringVar(&c.from, "from", "", "mend what parities cannot from the original file or folder at `PATH`")
 	flags.StringArrayVar(&c.adopt, "adopt", nil, "take on a `STORE`, in place of one that is down or left out, or else in addition")
 	flags.StringArrayVar(&c.retire, "retire", nil, "let go of a `STORE` that has no replacement, and restore its share on the others")
+	flags.BoolVar(&c.scan, "scan", false, "first read every chunk, and list the plain files that have no record")
 	flags.BoolVar(&c.scatter, "scatter", false, "store again what the first release left in single pack files, so that it survives the loss of any one")
 	flags.BoolVar(&c.renew, "renew", false, "upload everything to Swarm again, under the postage batch of --batch")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")
@@ -49,6 +50,9 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 	if changesSet && c.dryRun {
 		return usagef("--adopt and --retire change the set, which --dry-run does not")
 	}
+	if changesSet && c.scan && len(args) > 0 { // Repair would refuse only after the change
+		return usagef("--scan repairs every entry, so it takes no name or reference")
+	}
 	r, targets, err := c.openTargets(ctx, args...)
 	if err != nil {
 		return err
@@ -59,18 +63,11 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	if changesSet {
-		if err := c.changeSet(ctx); err != nil {
+		if err := c.changeSet(ctx, r, repo.SetChange{Adopt: c.adopt, Retire: c.retire}); err != nil {
 			return err
 		}
 	}
-	return c.conclude(r.Repair(ctx, repo.RepairOptions{Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Scatter: c.scatter, Renew: c.renew}, c.refs...))
-}
-
-func (c *repairCommand) changeSet(ctx context.Context) error {
-	named := c.repo.Names()
-	members, err := c.repo.ChangeSet(ctx, repo.SetChange{Adopt: c.adopt, Retire: c.retire})
-	if err == nil && !slices.Equal(slices.Sorted(slices.Values(named)), slices.Sorted(slices.Values(members))) {
-		c.warn("from now on, name these stores in the config file or as:%s", storeArgs(members))
-	}
-	return err
+	return c.conclude(r.Repair(ctx, repo.RepairOptions{
+		Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Exclude: c.config.Exclude, Scan: c.scan, Scatter: c.scatter, Renew: c.renew,
+	}, c.refs...))
 }
