@@ -132,9 +132,9 @@ func (r *Repo) sweep(ctx context.Context, l *ledger, survey *prune.Survey, locks
 		}
 	}
 	freed, err := survey.Sweep(ctx, locks, func() error { return r.markPruned(ctx, forgotten) })
-	if err == nil && len(forgotten) > 0 {
-		// This clears their names and references from the stores. If it fails, the
-		// next repair does it.
+	if err == nil {
+		// This clears the names and references of pruned entries from the stores. If it
+		// fails, the next prune or repair does it.
 		_ = r.update(ctx, record.SweepMirrored, func(*ledger) error { return nil })
 	}
 	return freed, err

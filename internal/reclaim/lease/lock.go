@@ -26,6 +26,9 @@ var ErrUndeletable = errors.New("the store does not allow deleting")
 // Undeletable returns the error for a store's plain refusal to delete a file.
 func Undeletable(refusal error) error { return fmt.Errorf("%w: %w", ErrUndeletable, refusal) }
 
+// patience is how long a prune keeps new writers out while it waits for others.
+const patience = time.Second
+
 // Exclude locks all the members, each of which must have a gate, and returns once
 // their writers have finished. While one goes on for long, it lets others in too.
 func Exclude(ctx context.Context, members []store.Member, waiting Waiting) ([]*Lock, error) {
@@ -36,7 +39,7 @@ func Exclude(ctx context.Context, members []store.Member, waiting Waiting) ([]*L
 			return nil, fmt.Errorf("store %s: %w", m.Name, err)
 		}
 	}
-	var told string
+	told, began := "", time.Now()
 	for b := (backoff{next: 20 * time.Millisecond, longest: 30 * time.Second}); ; {
 		var locks []*Lock
 		var obstacle string
@@ -60,7 +63,7 @@ func Exclude(ctx context.Context, members []store.Member, waiting Waiting) ([]*L
 		if err != nil {
 			return nil, err
 		}
-		if obstacle != told && b.next >= 50*time.Millisecond {
+		if obstacle != told && time.Since(began) >= patience {
 			waiting.tell(obstacle)
 			told = obstacle
 		}
@@ -93,7 +96,6 @@ func (g *Gate) prepareToPrune(ctx context.Context) error {
 // drain waits a little for the writers that a new lock has found, and says who
 // is still in the way, if anyone is.
 func (w *watch) drain(ctx context.Context, lock *claim) (obstacle string, err error) {
-	const patience = time.Second
 	w.own = lock.id
 	if err := w.setClock(ctx, lock); err != nil {
 		return "", err

@@ -79,6 +79,9 @@ type member struct {
 	sweeper   sweep.Sweeper
 	inventory sweep.Inventory
 	plan      sweep.Plan
+	// kept names its lists of kept chunks. No later one may be removed, since a
+	// prune that is revoked does not know it at once.
+	kept []string
 	// doomed is the bytes of the chunks that may go.
 	doomed int64
 }
@@ -180,12 +183,14 @@ func (s *Survey) markRoots(ctx context.Context) error {
 // markLists takes in what writers and earlier prunes have noted in a store.
 func (s *Survey) markLists(ctx context.Context, m *member) error {
 	for kind, why := range map[keylist.Kind]reason{keylist.Kept: listed, keylist.Forgotten: forgotten} {
-		if kind == keylist.Kept && s.DropUnclaimed {
-			continue
-		}
 		names, err := m.lists(ctx, kind)
 		if err != nil {
 			return err
+		}
+		if kind == keylist.Kept {
+			if m.kept = names; s.DropUnclaimed {
+				continue
+			}
 		}
 		for _, name := range names {
 			switch keys, err := keylist.Read(ctx, m.notes, name); {

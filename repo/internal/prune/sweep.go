@@ -33,6 +33,9 @@ func (s *Survey) Sweep(ctx context.Context, locks []*lease.Lock, bury func() err
 		if err == nil {
 			err = s.listLeftovers(ctx, m)
 		}
+		if err == nil && !s.DropUnclaimed {
+			err = m.mergeKept(ctx)
+		}
 		if err != nil {
 			return freed, m.blame(err)
 		}
@@ -68,16 +71,18 @@ func (s *Survey) condemn(ctx context.Context, locks []*lease.Lock, bury func() e
 			return m.blame(err)
 		}
 	}
-	if s.DropUnclaimed {
-		if err := s.removeLists(ctx, keylist.Kept); err != nil {
-			return err
+	for _, m := range s.members {
+		if s.DropUnclaimed {
+			if err := m.notes.RemoveNotes(ctx, m.kept...); err != nil {
+				return m.blame(err)
+			}
 		}
 	}
 	if !burying {
 		return nil
 	}
 	err := WithRoom(ctx, s.Members, bury)
-	if sweep.Full(err) && s.removeLists(ctx, keylist.Forgotten) == nil {
+	if sweep.Full(err) && s.removeDoomedLists(ctx) == nil {
 		err = bury()
 	}
 	return err
@@ -99,9 +104,9 @@ func WithRoom(ctx context.Context, members []store.Member, write func() error) e
 	}
 }
 
-func (s *Survey) removeLists(ctx context.Context, kind keylist.Kind) error {
+func (s *Survey) removeDoomedLists(ctx context.Context) error {
 	for _, m := range s.members {
-		names, err := m.lists(ctx, kind)
+		names, err := m.lists(ctx, keylist.Forgotten)
 		if err == nil {
 			err = m.notes.RemoveNotes(ctx, names...)
 		}
@@ -156,4 +161,39 @@ func (s *Survey) listLeftovers(ctx context.Context, m *member) error {
 		}
 	}
 	return m.notes.RemoveNotes(ctx, old...)
+}
+
+// mergeKept joins the lists of kept chunks once they are many. Each flush outside a
+// repo leaves one, and they would slow every listing of the store's notes.
+func (m *member) mergeKept(ctx context.Context) error {
+	const many = 16
+	if len(m.kept) < many {
+		return nil
+	}
+	var names []string
+	var keys []uint64
+	replace := func() error {
+		defer func() { names, keys = nil, nil }()
+		slices.Sort(keys)
+		if err := keylist.Write(ctx, m.notes, keylist.Kept, slices.Compact(keys)); sweep.Full(err) {
+			return nil // they serve as they are
+		} else if err != nil {
+			return err
+		}
+		return m.notes.RemoveNotes(ctx, names...)
+	}
+	for _, name := range m.kept {
+		more, err := keylist.Read(ctx, m.notes, name)
+		if err != nil {
+			return err
+		} else if len(more) > keylist.MaxKeys/2 {
+			continue
+		}
+		if names, keys = append(names, name), append(keys, more...); len(keys) > keylist.MaxKeys/2 {
+			if err := replace(); err != nil {
+				return err
+			}
+		}
+	}
+	return replace()
 }
