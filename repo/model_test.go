@@ -29,7 +29,7 @@ func TestModel(t *testing.T) {
 		m := &model{
 			home:   repo.Home{Catalogue: filepath.Join(dir, "catalogue"), Keys: filepath.Join(dir, "keys")},
 			disks:  make(rack),
-			things: make(map[propolis.Reference]thing), listed: make(map[version]bool),
+			things: make(map[propolis.Reference]thing), listed: make(map[version]bool), pruned: make(map[version]bool),
 		}
 		for i := range rapid.SampledFrom([]int{1, 3}).Draw(rt, "disks") {
 			m.disks[fmt.Sprint("disk", i)] = bareDisk(rt)
@@ -61,6 +61,8 @@ type model struct {
 	// listed says of each version whether it must be on the list, or must be off it.
 	// One that is not here may be either, as after an interrupted put.
 	listed map[version]bool
+	// pruned has the forgotten versions that a prune has met, and says if it finished.
+	pruned map[version]bool
 	// harmed is the disk that has suffered since all was last healthy.
 	harmed string
 	// broken says that more was harmed than was promised to be survived.
@@ -160,10 +162,11 @@ func (m *model) versions(listed bool) []version {
 func (m *model) Forget(t *rapid.T) {
 	undo := rapid.Bool().Draw(t, "undo")
 	candidates := slices.DeleteFunc(m.versions(!undo), func(v version) bool { return v.name == "first" })
-	if len(candidates) == 0 || m.broken || (m.away != nil && len(m.disks) == 1) {
+	certain := slices.DeleteFunc(slices.Clone(candidates), func(v version) bool { _, met := m.pruned[v]; return undo && met })
+	if len(certain) == 0 || m.broken || (m.away != nil && len(m.disks) == 1) {
 		t.Skip("nothing to forget")
 	}
-	name := rapid.SampledFrom(candidates).Draw(t, "version").name
+	name := rapid.SampledFrom(certain).Draw(t, "version").name
 	m.attempt(t, func(ctx context.Context, undisturbed bool) {
 		_, err := m.process.Forget(ctx, repo.ForgetOptions{All: true, Undo: undo}, name)
 		if err != nil && undisturbed && m.sound() {
@@ -171,12 +174,31 @@ func (m *model) Forget(t *rapid.T) {
 		}
 		for _, v := range candidates {
 			switch {
-			case v.name != name:
-			case err == nil:
+			case v.name != name, undo && m.pruned[v]:
+			case err == nil && slices.Contains(certain, v):
 				m.listed[v] = undo
+				delete(m.pruned, v)
 			default:
 				delete(m.listed, v)
 			}
+		}
+	})
+}
+
+func (m *model) Prune(t *rapid.T) {
+	opts := repo.PruneOptions{Unclaimed: rapid.Bool().Draw(t, "unclaimed")}
+	m.attempt(t, func(ctx context.Context, undisturbed bool) {
+		_, err := m.process.Prune(ctx, opts)
+		switch {
+		case err == nil && m.away != nil:
+			t.Fatalf("pruned with a disk unmounted")
+		case err != nil && undisturbed && m.sound():
+			t.Fatalf("prune: %v", err)
+		case err == nil && undisturbed:
+			expectLittleWaste(t, m.process.Repo)
+		}
+		for _, v := range m.versions(false) {
+			m.pruned[v] = m.pruned[v] || err == nil
 		}
 	})
 }
@@ -278,7 +300,7 @@ func (m *model) Repair(t *rapid.T) {
 		} else if !healthy && undisturbed && allUp && !m.broken {
 			t.Fatalf("repair: %+v (%v)", report, err)
 		}
-		if err == nil {
+		if err == nil && (undisturbed || report.Status != propolis.Unknown) {
 			m.verify(t, report)
 		}
 	})
