@@ -161,6 +161,9 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 	refs, lookup := choose(l), l.subjects()
 	if len(refs) > 0 && !p.FilesOnly {
 		r.warnOfStores(ctx)
+		if p.report.Batch == nil {
+			p.report.Batch = r.batch(ctx)
+		}
 	}
 
 	if p.LongestUnchecked {
@@ -211,6 +214,7 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 		return failed(err), nil
 	}
 	j := r.newJob(s, v.Protection, v.Progress, slices.Concat(v.Scope.options(), v.options)...)
+	j.timeout = v.Timeout
 	if v.setOfOne != nil && s.due.Stores > 1 {
 		j.store = v.setOfOne
 	}
@@ -229,7 +233,7 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 		return failed(fmt.Errorf("%w here that has it: %s has neither its record nor its root, and may be another disk or an empty mount point",
 			ErrNoStore, strings.Join(r.names, ", "))), nil
 	}
-	return h, nil
+	return r.doubtIsolated(ctx, h), nil
 }
 
 // inAnotherStore reports whether the stores that the subject was put in seem to be
