@@ -58,21 +58,40 @@ func (j job) repair(ctx context.Context, from *original) (Health, error) {
 			return propolis.Repair(ctx, j.store, p.ref, opts...)
 		})
 	}
-	h, err := j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
-		switch {
-		case p.Node || (from.folder && p.Path == ""):
-			return propolis.Repair(ctx, j.store, p.ref, opts...)
-		case from.folder:
-			return from.repairFromFolder(ctx, j, p, opts)
-		case p.alone:
-			return from.repairFromFile(ctx, j, p, from.path, opts)
+	h, err := from.repairFiles(ctx, j)
+	if h.Status == propolis.Lost || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, propolis.ErrNotFound) {
+		// Making nodes again takes reading the whole original, so it comes second.
+		written, errNodes := from.restoreNodes(ctx, j)
+		switch before := h.Written; {
+		case errNodes != nil:
+			return Health{}, errNodes
+		case written > 0 && j.mends:
+			h, err = from.repairFiles(ctx, j)
+			h.Written += before
+		case written > 0 && err != nil: // a dry run, which cannot go on to the files
+			h, err = j.repair(ctx, nil)
 		}
-		return propolis.Report{}, fmt.Errorf("the reference is a directory, so its original is a folder and not %s", from.path)
-	})
+		h.Written += written
+	}
 	if h.Status == propolis.Lost && j.ref.Encrypted() {
 		from.repo.warn("the original restores all of an encrypted file only under the key that it was put with, and not after --fresh-keys or the first release; otherwise put it again, for a new reference")
 	}
 	return h, err
+}
+
+// repairFiles repairs every part that can be reached, and each file from its original.
+func (o *original) repairFiles(ctx context.Context, j job) (Health, error) {
+	return j.run(ctx, func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
+		switch {
+		case p.Node || (o.folder && p.Path == ""):
+			return propolis.Repair(ctx, j.store, p.ref, opts...)
+		case o.folder:
+			return o.repairFromFolder(ctx, j, p, opts)
+		case p.alone:
+			return o.repairFromFile(ctx, j, p, o.path, opts)
+		}
+		return propolis.Report{}, fmt.Errorf("the reference is a directory, so its original is a folder and not %s", o.path)
+	})
 }
 
 // repairFromFolder turns to the folder only for a file that needs it, so that the

@@ -2,6 +2,7 @@ package source
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -27,6 +28,8 @@ type Job struct {
 	Progress func(bytes int64, files int)
 	// Cache, if set, spares an archive the reading of unchanged files.
 	Cache *Cache
+	// Nodes, if set, takes the chunks of the manifest in place of the store.
+	Nodes store.Store
 }
 
 // A Result is what was encoded.
@@ -52,6 +55,7 @@ type Result struct {
 type encoding struct {
 	*Source
 	store     store.Store
+	nodes     store.Store
 	options   []propolis.Option
 	unflushed []propolis.Option // for what a manifest's commit flushes
 	memo      *memo             // nil without a cache
@@ -64,7 +68,7 @@ func (s *Source) Encode(ctx context.Context, st store.Store, job Job) (Result, e
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	e := &encoding{
-		Source: s, store: st, meter: meter{report: job.Progress},
+		Source: s, store: st, nodes: cmp.Or(job.Nodes, st), meter: meter{report: job.Progress},
 		options: job.Options, unflushed: append(slices.Clip(job.Options), propolis.WithFlush(false)),
 	}
 	if job.Cache != nil && s.archived() {
@@ -261,7 +265,7 @@ func (e *encoding) putRun(ctx context.Context, r run) error {
 }
 
 func (e *encoding) newWriter(ctx context.Context) *manifest.Writer {
-	w := manifest.NewWriter(ctx, e.store, e.options...)
+	w := manifest.NewWriter(ctx, e.nodes, e.options...)
 	if e.memo != nil {
 		w.SetNodeCache(e.memo)
 	}
