@@ -82,7 +82,9 @@ func (r *Repo) readKeys(ctx context.Context, src io.Reader) ([]keys.Key, error) 
 		if !v.HasOthers(nil) {
 			return nil, errors.Join(fmt.Errorf("there is no protected key in %s", r.describeStores()), r.Exists(), v.Err())
 		}
-		return r.withPassphrase(ctx, true, func(passphrase string) ([]keys.Key, error) { return v.Unlock(ctx, passphrase, nil) })
+		found, err := r.withPassphrase(ctx, true, func(passphrase string) ([]keys.Key, error) { return v.Unlock(ctx, passphrase, nil) })
+		r.warnOfUnprotectedKey(v, found)
+		return found, err
 	}
 	data, err := keys.ReadAll(src)
 	if err != nil {

@@ -26,6 +26,7 @@ func init() { keys.WorkFactor = 2 }
 type laptop struct {
 	*repo.Repo
 	t    *testing.T
+	home repo.Home
 	mu   sync.Mutex
 	said string
 }
@@ -38,7 +39,7 @@ func newLaptop(t *testing.T, passphrase repo.Passphrase, stores ...string) *lapt
 
 func laptopAt(t *testing.T, home repo.Home, passphrase repo.Passphrase, stores ...string) *laptop {
 	t.Helper()
-	l := &laptop{t: t}
+	l := &laptop{t: t, home: home}
 	var err error
 	l.Repo, err = repo.Open(t.Context(), stores, repo.Options{Home: home, Passphrase: passphrase, Warn: func(message string) {
 		l.mu.Lock()
@@ -173,6 +174,10 @@ func TestANewMachineEncryptsUnderTheKeyInTheStores(t *testing.T) {
 	stranger := newLaptop(t, noPassphrase, stores...)
 	if stranger.putText("diary", repo.DerivedKeys) == diary || !strings.Contains(stranger.said, "protected key that was not opened") {
 		t.Errorf("with no passphrase, it said: %s", stranger.said)
+	}
+	both := laptopAt(t, stranger.home, sesame, stores...)
+	if both.expectNames("diary", "letters", "diary"); !strings.Contains(both.said, "which the stores do not hold") {
+		t.Errorf("with a current key that is not protected, it said: %s", both.said)
 	}
 }
 

@@ -74,7 +74,7 @@ func (r *Repo) openSource(ctx context.Context, src Source, e Encryption) (*sourc
 		Name: src.WrapAs, Site: src.Site, Archive: src.Archive, Exclude: src.Exclude, SkipUnreadable: src.SkipUnreadable, Stores: r.dirs(),
 	}
 	if e == NoEncryption {
-		opts.Secrets = r.opts.Home.secrets()
+		opts.Secrets = r.secrets()
 	}
 	if src.Reader != nil {
 		return source.FromReader(src.Reader, src.Path, opts)
@@ -92,9 +92,10 @@ func (r *Repo) dirs() (dirs []string) {
 	return dirs
 }
 
-// secrets returns the paths that hold keys.
-func (h Home) secrets() []string {
-	return slices.DeleteFunc([]string{h.Catalogue, h.Keys, h.Cache}, func(path string) bool { return path == "" })
+// secrets returns the paths that hold keys, or open them.
+func (r *Repo) secrets() []string {
+	h := r.opts.Home
+	return slices.DeleteFunc([]string{h.Catalogue, h.Keys, h.Cache, r.opts.Passphrase.File}, func(path string) bool { return path == "" })
 }
 
 // encodeSource runs a job, and passes on its progress and its warnings.

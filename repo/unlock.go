@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/propolis-store/propolis/repo/internal/keys"
+	"github.com/propolis-store/propolis/repo/internal/vault"
 )
 
 // A Passphrase opens the keys that [Repo.ProtectKeys] keeps in the stores. A [Repo]
@@ -15,6 +16,8 @@ import (
 type Passphrase struct {
 	// Text is the passphrase, if it is known.
 	Text string
+	// File, if set, is where Text was read from. A put stores that only with encryption.
+	File string
 	// Ask, if set, asks the user for it when Text is empty and this machine has no
 	// key. Again says that the last answer was wrong. An empty answer means that the
 	// user goes on without the key.
@@ -45,7 +48,8 @@ func (r *Repo) unlock(ctx context.Context) error {
 	if err != nil {
 		err = fmt.Errorf("open the protected key in %s: %w", r.describeStores(), err)
 	}
-	if r.keep(found); ctx.Err() == nil {
+	r.keep(found)
+	if r.warnOfUnprotectedKey(v, found); ctx.Err() == nil {
 		r.unlocked.results[r.describeStores()] = err
 	}
 	return err
@@ -86,6 +90,14 @@ func (r *Repo) keep(found []keys.Key) {
 		case added && r.ring.Dir() != "":
 			r.warn("the passphrase opened the key %v, which is now saved in %s", k, r.ring.Dir())
 		}
+	}
+}
+
+// warnOfUnprotectedKey tells a user who has just opened keys in the stores if this
+// machine encrypts under another, which the passphrase would not bring back.
+func (r *Repo) warnOfUnprotectedKey(v *vault.Vault, opened []keys.Key) {
+	if held, _ := r.ring.Keys(); len(opened) > 0 && len(held) > 0 && !v.Has(held[0]) {
+		r.warn(`this machine encrypts under the key %v, which the stores do not hold: run "propolis key protect", so that the passphrase is enough for its entries too`, held[0])
 	}
 }
 

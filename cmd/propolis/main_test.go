@@ -25,7 +25,7 @@ func TestScripts(t *testing.T) {
 func homeIn(dir string) []string {
 	return []string{
 		"HOME=" + dir + "/home", "XDG_DATA_HOME=" + dir + "/data", "XDG_CONFIG_HOME=" + dir + "/config", "XDG_CACHE_HOME=" + dir + "/cache",
-		"PROPOLIS_STORE=", "PROPOLIS_CONFIG=", "PROPOLIS_BATCH=", "PROPOLIS_TOKEN=",
+		"PROPOLIS_STORE=", "PROPOLIS_CONFIG=", "PROPOLIS_BATCH=", "PROPOLIS_TOKEN=", "PROPOLIS_PASSPHRASE=",
 		"GORACE=atexit_sleep_ms=0",
 	}
 }

@@ -62,7 +62,7 @@ func readPassphrase(path string) (string, error) {
 
 // passphraseOption returns how a repo comes by the passphrase.
 func (a *app) passphraseOption() repo.Passphrase {
-	p := repo.Passphrase{Text: a.passphrase}
+	p := repo.Passphrase{Text: a.passphrase, File: a.passphraseFlag}
 	if a.canAsk() {
 		p.Ask = func(ctx context.Context, again bool) (string, error) {
 			if again {
