@@ -257,6 +257,9 @@ func TestTheListedDifferencesFromBeeAreReal(t *testing.T) {
 	p.withhold(noise(9))
 	p.differ(get("/bytes/"+small, levelHeader, "0"), 404, 200)
 	p.differ(bare("HEAD", "/chunks/"+coded), 200, 200)
+	headOfRange := get("/bytes/"+coded, "Range", "bytes=1-3")
+	headOfRange.method = "HEAD"
+	p.differ(headOfRange, 206, 200)
 	p.differ(get("/bzz/"+p.upload(post("/bzz?name=%E8%9C%82.txt", noise(8)))+"/"), 200, 200)
 
 	bareFile := p.upload(post("/bytes", noise(2*leaf), levelHeader, "0"))

@@ -3,16 +3,28 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 )
 
 // A page is a Markdown file with a place for the results of each job. The place
 // for the job "disk" starts with the line <!-- bench: disk --> and runs to the
-// next line <!-- end -->.
+// next line <!-- end -->. A place may instead be on another page in the same folder.
 type page string
 
 // machinePlace names the place for the description of the machine.
 const machinePlace = "machine"
+
+// holding returns the page that has a place, or p if none does.
+func (p page) holding(place string) page {
+	neighbours, _ := filepath.Glob(filepath.Join(filepath.Dir(string(p)), "*.md")) // a folder's odd name only hides them
+	for _, path := range append([]string{string(p)}, neighbours...) {
+		if _, _, err := page(path).split(place); err == nil {
+			return page(path)
+		}
+	}
+	return p
+}
 
 // split returns the text before and after a place, with its two lines.
 func (p page) split(place string) (before, after string, err error) {
@@ -34,6 +46,7 @@ func (p page) fill(place, text string) error {
 	if p == "" {
 		return nil
 	}
+	p = p.holding(place)
 	before, after, err := p.split(place)
 	if err != nil {
 		return err
@@ -44,7 +57,7 @@ func (p page) fill(place, text string) error {
 // admit fails unless there is a place for each job, so that none runs in vain.
 func (p page) admit(chosen []job) error {
 	for _, j := range chosen {
-		if _, _, err := p.split(j.name); p != "" && err != nil {
+		if _, _, err := p.holding(j.name).split(j.name); p != "" && err != nil {
 			return err
 		}
 	}
