@@ -199,7 +199,12 @@ func (w *Writer) insertTop() {
 	if w.top != nil {
 		metadata[keyAttributes] = w.top.encode()
 	}
-	w.root.insert(sitePath, nil, metadata)
+	top := w.root.insert(sitePath, nil, metadata)
+	if w.top != nil {
+		// Bee takes 64 zeros for the reference of a file, and then fails to pin the
+		// manifest. Only an archive is free to differ from Bee's bytes to avoid that.
+		top.wide = false
+	}
 }
 
 // Wrap stores one file in a manifest of its own, as Bee's POST /bzz does: the file
