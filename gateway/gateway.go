@@ -73,6 +73,8 @@ type Gateway struct {
 	mux     *http.ServeMux
 	metrics *metrics
 	tags    tags
+	// levelGiven says that the owner chose the level of uploads.
+	levelGiven bool
 
 	slots chan struct{} // one for each request that uses the store
 	ample chan struct{} // one for each of those that may take much memory
@@ -97,12 +99,13 @@ func ForRepo(r *repo.Repo, opts Options) (*Gateway, error) {
 	if min(opts.MaxUploadSize, int64(opts.MaxEntries), int64(opts.MaxConcurrent), int64(opts.IdleTimeout)) < 0 {
 		return nil, fmt.Errorf("%w: a limit of the gateway is negative", propolis.ErrOption)
 	}
+	levelGiven := opts.Level != nil
 	opts.Level = new(*cmp.Or(opts.Level, new(propolis.Medium)))
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 
 	const ampleRequests = 4
 	g := &Gateway{
-		opts: opts, store: r.Store(), repo: r, mux: http.NewServeMux(), metrics: newMetrics(),
+		opts: opts, store: r.Store(), repo: r, mux: http.NewServeMux(), metrics: newMetrics(), levelGiven: levelGiven,
 		slots: make(chan struct{}, opts.MaxConcurrent), ample: make(chan struct{}, ampleRequests),
 	}
 	g.register()

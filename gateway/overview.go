@@ -35,10 +35,11 @@ func getStatus(c *call) error {
 		Version       string         `json:"version"`
 		ReadOnly      bool           `json:"read_only"`
 		Level         propolis.Level `json:"level"`
+		LevelGiven    bool           `json:"level_given"`
 		MaxUploadSize int64          `json:"max_upload_size"`
 		MaxEntries    int            `json:"max_entries"`
 		Stores        []storeStatus  `json:"stores"`
-	}{release.Version, c.opts.ReadOnly, *c.opts.Level, c.opts.MaxUploadSize, c.opts.MaxEntries, stores})
+	}{release.Version, c.opts.ReadOnly, *c.opts.Level, c.levelGiven, c.opts.MaxUploadSize, c.opts.MaxEntries, stores})
 }
 
 type overview struct {

@@ -11,6 +11,7 @@ import { startUploads } from "./upload.js";
 const shownEntries = 200;
 
 let status; // undefined while the list is closed to us
+let searched = ""; // the last search, which Back returns to
 
 const parseReference = (text) => text.trim().toLowerCase().match(/^(?:bzz:\/\/)?(?:0x)?((?:[0-9a-f]{64}){1,2})\/?$/)?.[1];
 
@@ -21,8 +22,9 @@ function current() {
 
 async function route() {
   const { reference, entry } = current();
-  const query = location.hash === "#search" && $("search").value.trim();
+  const query = location.hash === "#search" && searched;
   const view = reference ? "detail" : query ? "results" : "overview";
+  if (!$("results").hidden && view !== "results") $("search").value = ""; // or it would go on hiding entries
   for (const id of ["overview", "results", "detail"]) $(id).hidden = id !== view;
   showCatalogue();
   closeDetail();
@@ -102,6 +104,7 @@ $("find").onsubmit = guarded(async (event) => {
   const reference = parseReference($("search").value);
   if (!reference) {
     if (!status) throw new Error("A reference has 64 or 128 hexadecimal digits.");
+    searched = $("search").value.trim();
     history.pushState(null, "", "#search");
     return route();
   }

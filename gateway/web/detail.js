@@ -50,13 +50,16 @@ function showHealth(health, storeName) {
     store.name || storeName,
     store.error ? `missing: ${store.error}` : `${count(store.good, "good chunk")}${store.corrupt ? `, ${number(store.corrupt)} corrupt` : ""}`,
     store.error ? "lost" : store.corrupt ? "damaged" : "muted")));
-  const affected = health.files === 1 ? [] : (health.affected ?? []);
+  // A store that is missing affects every part, and is named once below.
+  const storeMissing = health.stores.some((store) => store.error);
+  const affected = (health.files === 1 ? [] : (health.affected ?? []))
+    .filter((part) => !storeMissing || part.status !== "damaged" || part.missing + part.corrupt > 0);
   $("affected-section").hidden = affected.length === 0;
   $("affected").replaceChildren(
     ...affected.toSorted((a, b) => (b.status === "lost") - (a.status === "lost")).slice(0, 12)
       .map((part) => line(part.node ? `directory node ${part.path}` : part.path, part.status, part.status)),
     ...(affected.length > 12 ? [line(`and ${number(affected.length - 12)} more`, "", "")] : []));
-  $("health").hidden = false;
+  $("health").hidden = $("map").hidden = false;
   drawMap(health.map ?? [], health.files > 1);
 }
 
@@ -112,7 +115,7 @@ export async function showDetail(reference, entry, status, refresh) {
   $("name").textContent = name;
   $("reference").textContent = reference.length > 64 ? `${reference.slice(0, 64)} and its key` : reference;
   $("detail").ariaBusy = "false";
-  $("health").hidden = $("browser").hidden = $("download").hidden = true;
+  $("health").hidden = $("map").hidden = $("browser").hidden = $("download").hidden = true;
   $("repair").hidden = status.read_only;
   $("forget").hidden = status.read_only || !entry;
   $("forget").onclick = guarded(() => forget(entry, refresh));

@@ -8,6 +8,7 @@ const exampleSize = 100 << 20;
 
 let settings; // the gateway's status
 let chosen; // {name, size, entries: [{path, file}], folder}
+let levelPicked = false; // by the user
 let sending; // an AbortController
 
 async function showLevels() {
@@ -21,6 +22,8 @@ async function showLevels() {
     cells[3].textContent = odds(choice.risk);
     cells[2].textContent = `${(1 + (choice.set ?? choice).overhead).toFixed(2)}×`;
   }
+  // On several stores a higher level can take less space, and the command chooses so too.
+  if (plan.set && !settings.level_given && !levelPicked) levelRow(plan.set.level).querySelector("input").checked = true;
 }
 
 function levelRow(level) {
@@ -128,6 +131,7 @@ export async function startUploads(status, onStored) {
     return drop(event.dataTransfer);
   });
   $("encrypt").onchange = $("loss").onchange = guarded(showLevels);
+  $("levels").onclick = ({ target }) => (levelPicked ||= target.name === "level");
   $("cancel").onclick = () => sending.abort();
   $("upload").onsubmit = guarded(async (event) => {
     event.preventDefault();

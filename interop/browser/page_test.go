@@ -14,9 +14,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -86,15 +84,8 @@ func TestUploadDamageSeeRepairDownload(t *testing.T) {
 	r.awaitStatus("healthy")
 	r.await(`$$("#groups i.m, #groups i.c").length === 0 && $("#verdict").textContent.startsWith("Wrote back")`)
 
-	downloads := t.TempDir()
-	_, err := chromedp.CallBrowser(r.tab, browser.SetDownloadBehavior,
-		browser.SetDownloadBehaviorParams{Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: downloads})
-	r.check(err)
-	r.run(chromedp.Click(chromedp.CSS("#download")))
-	for got := []byte(nil); !bytes.Equal(got, data); time.Sleep(20 * time.Millisecond) {
-		if got, _ = os.ReadFile(filepath.Join(downloads, "thesis.tar.gz")); r.tab.Err() != nil {
-			t.Fatalf("downloaded %d bytes that are not the file", len(got))
-		}
+	if got := r.download("#download", "thesis.tar.gz"); !bytes.Equal(got, data) {
+		t.Errorf("downloaded %d bytes that are not the file", len(got))
 	}
 }
 

@@ -10,45 +10,56 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
 	"github.com/propolis-store/propolis/gateway"
 	"github.com/propolis-store/propolis/internal/testkit/teststore"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 	"github.com/propolis-store/propolis/store/spread"
 )
 
 var screenshots = flag.String("screenshots", "", "save screenshots in this `directory`")
 
-// A rig is a gateway on three stores, open in a browser.
+// A rig is a gateway, open in a browser.
 type rig struct {
-	t     *testing.T
-	tab   context.Context
-	url   string
+	t    *testing.T
+	tab  context.Context
+	url  string
+	repo *repo.Repo
+	// disks and set are nil unless the stores are in memory.
 	disks []*teststore.Store
 	set   *spread.Store
 }
 
+// newRig serves three stores in memory.
 func newRig(t *testing.T, opts gateway.Options) *rig {
-	r := &rig{t: t}
+	var disks []*teststore.Store
 	var members []store.Member
 	for _, name := range []string{"/mnt/attic", "/mnt/cellar", "s3://hive/offsite"} {
-		r.disks = append(r.disks, teststore.New())
-		members = append(members, store.Member{Name: name, Store: r.disks[len(r.disks)-1]})
+		disks = append(disks, teststore.New())
+		members = append(members, store.Member{Name: name, Store: disks[len(disks)-1]})
 	}
-	var err error
-	if r.set, err = spread.New(members...); err != nil {
+	set, err := spread.New(members...)
+	if err != nil {
 		t.Fatal(err)
 	}
-	g, err := gateway.New(r.set, opts)
+	r := serve(t, repo.New(set, nil, repo.Options{}), opts)
+	r.disks, r.set = disks, set
+	return r
+}
+
+func serve(t *testing.T, stores *repo.Repo, opts gateway.Options) *rig {
+	g, err := gateway.ForRepo(stores, opts)
 	if err != nil {
 		t.Fatal(err)
 	}
 	server := httptest.NewServer(g)
 	t.Cleanup(server.Close)
-	r.url = server.URL
+	r := &rig{t: t, repo: stores, url: server.URL}
 	r.startBrowser()
 	return r
 }
@@ -110,6 +121,29 @@ func (r *rig) await(condition string) {
 func (r *rig) awaitStatus(status string) {
 	r.t.Helper()
 	r.await(`$("#status").textContent === "` + status + `"`)
+}
+
+// download clicks a link, and returns the file that the browser saves under name.
+func (r *rig) download(selector, name string) []byte {
+	r.t.Helper()
+	dir := r.t.TempDir()
+	_, err := chromedp.CallBrowser(r.tab, browser.SetDownloadBehavior,
+		browser.SetDownloadBehaviorParams{Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: dir})
+	r.check(err)
+	r.click(selector)
+	for ; r.tab.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		// The name may be taken by an empty file before the download ends.
+		if data, _ := os.ReadFile(filepath.Join(dir, name)); len(data) > 0 {
+			return data
+		}
+	}
+	r.t.Fatalf("%s was never saved", name)
+	return nil
+}
+
+func (r *rig) click(selector string) {
+	r.t.Helper()
+	r.run(chromedp.Click(chromedp.CSS(selector)))
 }
 
 // shoot saves the whole page in a colour scheme, if screenshots are wanted.
