@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,15 +13,20 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/planning/forecast"
 	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
 )
 
+// commonLoss is the share of lost chunks at which the table compares the levels.
+const commonLoss = 0.01
+
 type planFileCommand struct {
 	*app
 	sourceFlags
 	loss, target, batchRisk optional[float64]
+	survive                 optional[int]
 }
 
 func (a *app) planFileCommand() *cobra.Command {
@@ -28,19 +34,23 @@ func (a *app) planFileCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "file PATH|SIZE",
 		Short: "Compare the levels for a file, a folder or a size",
-		Long: `Show for each level, plain and encrypted, the chunks stored, their overhead, the
-chance of losing any part of the file, and the depth of the postage batch needed.
+		Long: `Show how much extra space each level takes, and the chance of losing any part of the
+file if some of its chunks go missing. The space is for your stores: those of --store
+or of the config file. Several stores can take more than one, because some chunks are
+stored twice so that the file survives the loss of a whole store.
 
-A size is answered at once. A file or folder is read once for each level, and
-nothing is stored; its counts are exact, and without encryption so is the depth.`,
+A size is answered at once. A file or folder is read once for each level, so that
+repeated content is counted once. Nothing is stored, and no store is opened.`,
 		Example: `  propolis plan file site
+  propolis plan file 1TB --store /mnt/a --store /mnt/b --store /mnt/c
   propolis plan file 1TB --loss 2% --target 1e-6`,
 		Args: wantArgs(1, 2, "one file, folder or size"), // a size may have a space in it
 		RunE: a.run(c.run),
 	}
-	addFlag(cmd, &c.loss, "loss", parseShare, "the `SHARE` of chunks that are lost (default: each level's own)")
+	addFlag(cmd, &c.loss, "loss", parseShare, "the `SHARE` of chunks that are lost (default: 1%, or with --json the share that each level is built for)")
 	addFlag(cmd, &c.target, "target", parseShare, "name the cheapest level within this `CHANCE` of losing the file (1e-6), or of keeping it (99.9999%)")
 	addFlag(cmd, &c.batchRisk, "batch-risk", parseShare, "accept this `CHANCE` that an estimated depth is too small (default "+formatShare(forecast.DefaultBatchRisk)+")")
+	addSurviveFlag(cmd, &c.survive)
 	c.addFlags(cmd)
 	return cmd
 }
@@ -50,6 +60,14 @@ func (c *planFileCommand) run(ctx context.Context, args []string) error {
 	if q.Target != nil && q.Loss == nil {
 		return usagef("--target needs --loss, the share of chunks that you expect to go missing")
 	}
+	if q.Loss == nil && !c.json {
+		q.Loss = new(commonLoss)
+	}
+	if err := c.loadConfig(); err != nil {
+		return err
+	}
+	names, _, _ := c.storeNames() // with no home folder there is no default store, and a plan needs none
+	q.Stores, q.Survive = len(names), cmp.Or(c.survive.value, c.configuredSurvive())
 	if err := q.Validate(); err != nil {
 		return usageError{err}
 	}
@@ -83,9 +101,6 @@ func (c *planFileCommand) forSize(size int64, q forecast.Question) error {
 }
 
 func (c *planFileCommand) forPath(ctx context.Context, path string, q forecast.Question) error {
-	if err := c.loadConfig(); err != nil {
-		return err
-	}
 	var warnings []string // of the last pass, since each has the same
 	r := c.dryRepo(func(warning string) { warnings = append(warnings, warning) })
 	var passes []repo.Encoded
@@ -112,23 +127,33 @@ func (c *planFileCommand) forPath(ctx context.Context, path string, q forecast.Q
 
 func (c *planFileCommand) print(subject string, f *forecast.File) error {
 	return c.result(f, func(p *printer) {
+		header := cells("level", "encrypted", "chunks", "overhead", "loss", "risk", "batch depth")
+		if s := f.Set; s != nil {
+			subject += fmt.Sprintf(", on %d stores, surviving the loss of %d", s.Stores, s.Survive)
+			header[len(header)-1] = "each store"
+		}
 		p.line("%s", subject)
 		p.line("")
-		rows := [][]string{cells("level", "encrypted", "chunks", "overhead", "loss", "risk", "batch depth")}
+		rows := [][]string{header}
 		for _, choice := range f.Plain {
-			rows = append(rows, choiceRow(choice, "no"))
+			rows = append(rows, choiceRow(f, choice, "no"))
 		}
 		for _, choice := range f.Encrypted {
-			rows = append(rows, choiceRow(choice, "yes"))
+			rows = append(rows, choiceRow(f, choice, "yes"))
 		}
 		p.columns("llrrrrr", rows)
 		p.line("")
-		p.line("Risk is the chance of losing any part, if each chunk is lost with the chance shown.")
-		if c.loss.value == nil {
-			p.line("Each level is shown at the loss that it assumes; to compare them, give --loss.")
-			p.line("The paper's formula gives a risk of %s for every level above none.", formatChance(f.PaperRisk))
+		p.line("Overhead is the space that is taken on top of the content's own size.")
+		p.line("Risk is the chance of losing any part, if %s of the chunks go missing at random; --loss changes that share.", formatShare(f.Plain[0].Loss))
+		if f.Set != nil {
+			p.line("It leaves out the second copies that a set keeps, so the true risk is no higher.")
+			if c.config.Level == nil {
+				p.line("Without --level, put chooses %s.", f.Set.Level)
+			}
+		} else {
+			p.line("Batch depth is the size of the postage batch that an upload to Swarm needs.")
+			p.line("A depth with ~ is an estimate, too small with a chance of at most %s.", formatShare(f.BatchRisk))
 		}
-		p.line("A depth with ~ is an estimate, too small with a chance of at most %s.", formatShare(f.BatchRisk))
 		if advice := f.Advice; advice != nil {
 			p.line("")
 			p.line("For a risk of at most %s at %s loss:", formatChance(advice.Target), formatShare(*c.loss.value))
@@ -138,12 +163,15 @@ func (c *planFileCommand) print(subject string, f *forecast.File) error {
 	})
 }
 
-func choiceRow(c forecast.Choice, encrypted string) []string {
-	depth := fmt.Sprint(c.Depth)
-	if !c.DepthExact {
-		depth = "~" + depth
+func choiceRow(f *forecast.File, c forecast.Choice, encrypted string) []string {
+	chunks, overhead, last := c.Chunks, c.Overhead, fmt.Sprint(c.Depth)
+	if c.Set != nil {
+		chunks, overhead = c.Set.Chunks, c.Set.Overhead
+		last = "~" + formatSize(chunks/int64(f.Set.Stores)*chunk.MaxSize)
+	} else if !c.DepthExact {
+		last = "~" + last
 	}
-	return cells(c.Level, encrypted, c.Chunks, fmt.Sprintf("%.1f%%", 100*c.Overhead), formatShare(c.Loss), formatChance(c.Risk), depth)
+	return cells(c.Level, encrypted, chunks, fmt.Sprintf("%.1f%%", 100*overhead), formatShare(c.Loss), formatChance(c.Risk), last)
 }
 
 func describeAdvice(level *propolis.Level) string {

@@ -69,10 +69,7 @@ func (a *app) openRepo(ctx context.Context, adjust ...func(*repo.Options)) (*rep
 	if a.config.Level != nil {
 		opts.Defaults.Level = &a.config.Level.Level
 	}
-	// The promise of the config file is for its own stores, and yields to a smaller set.
-	if s, named := a.config.Survive, len(a.namedStores()); s != nil && (named == 0 || *s < named) {
-		opts.Defaults.Survive = s
-	}
+	opts.Defaults.Survive = a.configuredSurvive()
 	names, base, err := a.storeNames()
 	if err != nil {
 		return nil, withHint(err, "or name a store with --store")
@@ -82,6 +79,15 @@ func (a *app) openRepo(ctx context.Context, adjust ...func(*repo.Options)) (*rep
 		change(&opts)
 	}
 	return repo.Open(ctx, names, opts)
+}
+
+// configuredSurvive returns the promise of the config file, or nil. That promise is for
+// the file's own stores, so it does not apply to a named set that is too small for it.
+func (a *app) configuredSurvive() *int {
+	if s, named := a.config.Survive, len(a.namedStores()); s != nil && (named == 0 || *s < named) {
+		return s
+	}
+	return nil
 }
 
 // storeNames returns the command's stores, and the folder that relative names start from.
