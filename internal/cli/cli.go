@@ -41,20 +41,22 @@ func Main() int {
 		a.json = slices.Contains(os.Args, "--json") // parsing may have stopped short of it
 		err = withHint(usageError{err}, "run %q for the usage", cmd.CommandPath()+" --help")
 	}
-	return a.exit(ctx, err)
+	return a.exit(ctx, cmd, err)
 }
 
 func (a *app) command() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "propolis",
 		Short: "Keep files readable when pieces of them go missing",
-		Long: `Propolis keeps files readable when pieces of them go missing. It stores them in
-Swarm's erasure-coded format: on disks, in S3 or on Swarm.
+		Long: `Propolis keeps files readable when pieces of them go missing. It splits each file
+into chunks, adds parity chunks from which lost ones can be rebuilt, and keeps them
+in stores: folders on your disks, S3 buckets, or the Swarm storage network.
 
-Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable,
-4 data is lost, 130 interrupted.`,
-		Example: `  propolis put report.pdf
-  propolis get REF -o report.pdf
+The exit code is 0 for success, 1 for a failure, 2 for a mistake in the command, 3
+for damage that can be repaired, 4 for lost data, and 130 after an interrupt.`,
+		Example: `  propolis init /mnt/a /mnt/b /mnt/c
+  propolis put report.pdf
+  propolis get report.pdf -o copy.pdf
   propolis check`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -85,6 +87,7 @@ Exit codes: 0 done or healthy, 1 failed, 2 wrong usage, 3 damaged but repairable
 		a.planCommand(),
 		a.simulateCommand(),
 	)
+	addSuggestions(root)
 	return root
 }
 

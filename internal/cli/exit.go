@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"syscall"
+
+	"github.com/spf13/cobra"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/repo"
@@ -61,18 +64,18 @@ type failure struct {
 }
 
 // exit reports err and returns its exit code.
-func (o *output) exit(ctx context.Context, err error) int {
+func (o *output) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	if err == nil {
 		return exitOK
 	}
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
 	}
-	f := failure{Error: withoutKeys(err.Error()), Hint: hint(err), ExitCode: exitFailed}
+	f := failure{Error: withoutKeys(onOneLine(err)), Hint: hint(err), ExitCode: exitFailed}
 	_, usage := errors.AsType[usageError](err)
 	switch {
 	case ctx.Err() != nil:
-		f = failure{Error: "interrupted", ExitCode: exitInterrupted}
+		f = failure{Error: "interrupted", Hint: afterInterrupt(cmd), ExitCode: exitInterrupted}
 	case usage || errors.Is(err, propolis.ErrOption) || errors.Is(err, bee.ErrNoBatch):
 		f.ExitCode = exitUsage
 	case errors.Is(err, propolis.ErrLost):
@@ -93,6 +96,29 @@ func (o *output) exit(ctx context.Context, err error) int {
 		}
 	})
 	return f.ExitCode
+}
+
+// onOneLine returns the text of err with semicolons where [errors.Join] put line
+// breaks. Any other line break is from a user's text, and is escaped when printed.
+func onOneLine(err error) string {
+	text := err.Error()
+	var causes []error
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // It walks the tree itself.
+		causes = joined.Unwrap()
+	} else if cause := errors.Unwrap(err); cause != nil {
+		causes = []error{cause}
+	}
+	var before, after []string
+	for _, cause := range causes {
+		before, after = append(before, cause.Error()), append(after, onOneLine(cause))
+	}
+	if joined := strings.Join(before, "\n"); strings.Contains(text, joined) {
+		return strings.Replace(text, joined, strings.Join(after, "; "), 1)
+	}
+	for i := range causes {
+		text = strings.Replace(text, before[i], after[i], 1)
+	}
+	return text
 }
 
 // hint returns the next step after an error, if one is known.
