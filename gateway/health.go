@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/propolis-store/propolis"
-	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/walk/place"
 	"github.com/propolis-store/propolis/repo"
 )
@@ -100,7 +99,8 @@ func checkAll(c *call) error {
 	p := &params{call: c}
 	quick := query(p, "quick", parseBool, false)
 	return follow(p, func(scope repo.Scope) (repo.Report, error) {
-		return c.repo.Check(c.ctx, repo.CheckOptions{Scope: c.overAllEntries(scope), Quick: quick})
+		scope.LongestUnchecked = true
+		return c.repo.Check(c.ctx, repo.CheckOptions{Scope: scope, Quick: quick})
 	})
 }
 
@@ -109,30 +109,9 @@ func repairAll(c *call) error {
 	p := &params{call: c}
 	to, dryRun := p.destination(), query(p, "dry_run", parseBool, false)
 	return follow(p, func(scope repo.Scope) (repo.Report, error) {
-		return to.Repair(c.ctx, repo.RepairOptions{Scope: c.overAllEntries(scope), DryRun: dryRun})
+		scope.LongestUnchecked = true
+		return to.Repair(c.ctx, repo.RepairOptions{Scope: scope, DryRun: dryRun})
 	})
-}
-
-// overAllEntries returns a scope that starts with the longest unchecked, and whose
-// progress is that of all entries together.
-func (c *call) overAllEntries(scope repo.Scope) repo.Scope {
-	scope.LongestUnchecked = true
-	tell := scope.Progress
-	if tell == nil {
-		return scope
-	}
-	entries, _ := c.repo.List(c.ctx, repo.ListOptions{}) // the check will say what is wrong
-	sizes := make(map[chunk.Address]int64)
-	for _, e := range entries {
-		sizes[e.Reference.Address()] = e.Size
-	}
-	var done, total int64
-	for _, size := range sizes {
-		total += size
-	}
-	scope.Progress = func(at repo.Progress) { tell(repo.Progress{Bytes: min(done+at.Bytes, total), TotalBytes: total}) }
-	scope.Found = func(h repo.Health) { done += sizes[h.Address] }
-	return scope
 }
 
 // An event is one line of a streamed answer. The last has Result or Error.
@@ -163,10 +142,7 @@ func follow[Result any](p *params, run func(repo.Scope) (Result, error)) error {
 	p.Header().Set("Content-Type", streamType)
 	lines, last := json.NewEncoder(p.call), time.Now()
 	scope.Progress = func(at repo.Progress) {
-		done, total := at.Bytes, at.TotalBytes
-		if total < 0 {
-			done, total = int64(at.Files), int64(at.TotalFiles)
-		}
+		done, total := at.Share()
 		if time.Since(last) > 100*time.Millisecond && lines.Encode(event[Result]{Done: done, Total: total}) == nil {
 			last = time.Now()
 			_ = p.control.Flush() // a client that has gone ends the context

@@ -173,7 +173,7 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 	log := r.newLogbook()
 	defer log.save()
 
-	v := &visit{pass: p, repo: r, setOfOne: r.setOfOne(ctx)}
+	v := &visit{pass: p, repo: r, setOfOne: r.setOfOne(ctx), overall: newOverall(refs, lookup)}
 	var repairs []mended
 	seen := make(map[propolis.Reference]bool)
 	for _, ref := range refs {
@@ -205,15 +205,16 @@ type visit struct {
 	*pass
 	repo     *Repo
 	setOfOne store.Set
+	overall  *overall
 }
 
 // examine treats one subject. An error ends the pass.
 func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
-	r := v.repo
+	r, progress := v.repo, v.overall.next(s, v.Progress)
 	if err := r.Exists(); err != nil && len(s.items) > 0 {
 		return failed(err), nil
 	}
-	j := r.newJob(s, v.Protection, v.Progress, slices.Concat(v.Scope.options(), v.options)...)
+	j := r.newJob(s, v.Protection, progress, slices.Concat(v.Scope.options(), v.options)...)
 	j.timeout = v.Timeout
 	if v.setOfOne != nil && s.due.Stores > 1 {
 		j.store = v.setOfOne

@@ -214,4 +214,7 @@ type Progress struct {
 	Bytes, TotalBytes int64
 	// TotalFiles is 0 for anything but a folder.
 	Files, TotalFiles int
+	// BytesBefore and BytesAfter are the sizes of the entries that a check or a repair
+	// has done before this one, and has yet to do after it.
+	BytesBefore, BytesAfter int64
 }
