@@ -17,18 +17,21 @@ func (a *app) checkCommand() *cobra.Command {
 	c := &checkCommand{verdict: verdict{app: a}}
 	cmd := &cobra.Command{
 		Use:   "check [NAME|REF...]",
-		Short: "Verify every chunk and report a file's health",
-		Long: `Read and verify every chunk of each file or directory, or of every entry,
-and say what is missing, how much is left to spare and what to run next. It writes
-nothing.
+		Short: "Say whether everything is safe, and what to do if it is not",
+		Long: `Read and verify every chunk of every entry, or of the entries that you name. The
+last line says whether everything is safe. Above it are the stores that are down and
+the entries that have a problem, each with the command to run next. Name an entry to
+see its figures even if it is healthy. A check does not change the stores.
 
-It exits 0 if all is healthy, 3 if something is damaged but can be repaired, 4 if
-data is lost, and 1 if that depends on a store that could not be asked.`,
+The exit code is 0 if all is healthy, 3 if something is damaged but can be repaired,
+4 if data is lost, and 1 if a store that could not be reached leaves the answer open.`,
+		Example: `  propolis check
+  propolis check photos`,
 		ValidArgsFunction: a.completeReferences,
 		RunE:              a.run(c.run),
 	}
 	c.addFlags(cmd)
-	cmd.Flags().BoolVar(&c.quick, "quick", false, "ask only whether chunks are present, and miss corruption")
+	cmd.Flags().BoolVar(&c.quick, "quick", false, "only ask whether each chunk is present; this is faster, but does not find corruption")
 	return cmd
 }
 

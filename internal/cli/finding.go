@@ -15,58 +15,74 @@ type finding struct {
 	repo.Health
 	// Next lists the steps that would help.
 	Next []string `json:"next,omitempty"`
+	// own is those of the steps that are not about a store that is down.
+	own []string
 }
 
-func (f finding) print(p *printer) {
-	row := func(label, format string, args ...any) { p.line("  %-8s %s", label, fmt.Sprintf(format, args...)) }
+// row prints one labelled line under a heading.
+func (p *printer) row(label, format string, args ...any) {
+	p.line("  %-8s %s", label, fmt.Sprintf(format, args...))
+}
+
+// print leaves out the stores that are down, which a report names once.
+func (f finding) print(p *printer, d detail) {
+	if d == omitted {
+		return
+	}
 	p.line("%s", strings.TrimSpace(fmt.Sprintf("%s  %s  %s", f.Status, f.Address, f.Name)))
+	if d == full {
+		f.printState(p)
+	}
+	switch {
+	case f.DryRun:
+		p.row("dry run", "a repair would write %s", count(f.Written, "chunk"))
+	case f.Written > 0:
+		p.row("wrote", "%s", count(f.Written, "chunk"))
+	}
+	if d == full {
+		for _, step := range f.own {
+			p.row("next", "%s", step)
+		}
+	}
+}
+
+func (f finding) printState(p *printer) {
 	if f.Feed != nil {
-		row("feed", "%s", describeFeed(f.Feed))
+		p.row("feed", "%s", describeFeed(f.Feed))
 		if f.Feed.Missing > 0 {
-			row("", "%s missing, so Bee may serve an older one", count(int64(f.Feed.Missing), "earlier update"))
+			p.row("", "%s missing, so Bee may serve an older one", count(int64(f.Feed.Missing), "earlier update"))
 		}
 	}
 	switch {
 	case f.Error != "":
-		row("error", "%s", f.Error)
+		p.row("error", "%s", f.Error)
 	case f.Size < 0 && f.Status == propolis.Lost:
-		row("root", "there is no good copy or replica of it")
+		p.row("root", "there is no good copy or replica of its first chunk")
 	case f.Size < 0:
-		row("root", "it could not be read")
+		p.row("root", "its first chunk could not be read")
 	default:
-		f.printFigures(row)
+		f.printFigures(p)
 	}
 	for _, s := range f.Stores {
-		if s.Error != "" {
-			row("down", "%s could not be asked: %s", cmp.Or(s.Name, "the store"), s.Error)
-		} else if s.Corrupt > 0 && s.Name != "" {
-			row("store", "%s has %s", s.Name, count(s.Corrupt, "corrupt chunk"))
+		if s.Corrupt > 0 && s.Name != "" {
+			p.row("store", "%s has %s", s.Name, count(s.Corrupt, "corrupt chunk"))
 		}
 	}
 	for _, line := range rangeLines(f.Lost) {
-		row("lost", "%s", line)
+		p.row("lost", "%s", line)
 	}
 	if len(f.Lost) == propolis.MaxLostRanges {
-		row("lost", "%s in all", count(f.LostBytes, "byte"))
+		p.row("lost", "%s in all", count(f.LostBytes, "byte"))
 	}
-	f.printAffected(row)
-	switch {
-	case f.DryRun:
-		row("dry run", "a repair would write %s", count(f.Written, "chunk"))
-	case f.Written > 0:
-		row("wrote", "%s", count(f.Written, "chunk"))
-	}
-	for _, step := range f.Next {
-		row("next", "%s", step)
-	}
+	f.printAffected(p)
 }
 
-func (f finding) printFigures(row func(label, format string, args ...any)) {
+func (f finding) printFigures(p *printer) {
 	size := fmt.Sprintf("%s at %s", describeSize(f.Size, f.Files), f.Level)
 	if f.LevelAssumed {
-		size += " (assumed, as one chunk records no level; --level says otherwise)"
+		size += " (assumed, because a file of one chunk does not record its level; --level sets it)"
 	}
-	row("size", "%s", size)
+	p.row("size", "%s", size)
 	chunks := fmt.Sprintf("%d, of which %d missing and %d corrupt", f.Chunks, f.Missing, f.Corrupt)
 	if f.Unreachable > 0 {
 		chunks += fmt.Sprintf(", and %d that could not be asked for", f.Unreachable)
@@ -74,26 +90,26 @@ func (f finding) printFigures(row func(label, format string, args ...any)) {
 	if f.Quick {
 		chunks += " (quick: presence only, so corruption goes unseen)"
 	}
-	row("chunks", "%s", chunks)
+	p.row("chunks", "%s", chunks)
 	switch {
 	case f.Status == propolis.Unknown && f.Margin < 0:
-		row("margin", "not known, until the store can be asked")
+		p.row("margin", "not known, until the store can be asked")
 	case f.Margin < 0:
-		row("margin", "the weakest group is %s short", count(-f.Margin, "chunk"))
+		p.row("margin", "the weakest group is %s short", count(-f.Margin, "chunk"))
 	case f.Level == propolis.None && f.Margin == 0:
-		row("margin", "none: the loss of any chunk loses data")
+		p.row("margin", "none: the loss of any chunk loses data")
 	default:
-		row("margin", "the weakest group can lose %s", count(f.Margin, "more chunk"))
-		row("risk", "%.2g, should %g%% of the chunks now be lost", f.Risk, 100*f.Level.AssumedLoss())
+		p.row("margin", "the weakest group can lose %s", count(f.Margin, "more chunk"))
+		p.row("risk", "a chance of %s of losing data, if another %g%% of the chunks go missing", formatChance(f.Risk), 100*f.Level.AssumedLoss())
 	}
 	if f.Level > propolis.None {
-		row("root", "%d good copies, of which it needs one", f.RootCopies)
+		p.row("root", "%d good %s of its first chunk; it needs one", f.RootCopies, agree(f.RootCopies, "copy", "copies"))
 	}
 	if f.Scatter != nil && f.Margin >= 0 {
-		row("packs", "%s", describeScatter(f.Scatter.Survives))
+		p.row("packs", "%s", describeScatter(f.Scatter.Survives))
 	}
 	if len(f.Stores) > 1 {
-		row("stores", "survives the loss of %d of %d, and is promised to survive %d", f.Survives, len(f.Stores), f.Promised)
+		p.row("stores", "survives the loss of %d of %d, and is promised to survive %d", f.Survives, len(f.Stores), f.Promised)
 	}
 }
 
@@ -105,18 +121,20 @@ func describeScatter(survives int) string {
 }
 
 // printAffected names every part that cannot be read, and the first of the rest.
-func (f finding) printAffected(row func(label, format string, args ...any)) {
+func (f finding) printAffected(p *printer) {
 	const named = 20
-	affected := slices.Clone(f.Affected)
+	affected := slices.DeleteFunc(slices.Clone(f.Affected), func(part repo.Part) bool {
+		return lacksAStore(f.Health) && part.Status == propolis.Damaged && part.Missing+part.Corrupt == 0
+	})
 	slices.SortStableFunc(affected, func(a, b repo.Part) int {
 		return cmp.Compare(b.Status, a.Status)
 	})
 	for i, part := range affected {
 		if i >= named && part.Status != propolis.Lost {
-			row("", "and %s, which --json lists", count(len(affected)-i, "more part"))
+			p.row("", "and %s, which --json lists", count(len(affected)-i, "more part"))
 			return
 		}
-		row(part.Status.String(), "%s", describePart(part))
+		p.row(part.Status.String(), "%s", describePart(part))
 	}
 }
 

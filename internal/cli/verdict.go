@@ -1,9 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/propolis-store/propolis"
@@ -18,7 +19,10 @@ type verdict struct {
 	// refs are those that were named, if any were.
 	refs     []propolis.Reference
 	findings []finding
-	meter    meter
+	listing  listing
+	// held prints the first finding. It waits for a second, since a lone one is printed in full.
+	held  func(*printer)
+	meter meter
 }
 
 // scope returns what to cover, with the verdict listening.
@@ -27,38 +31,73 @@ func (v *verdict) scope(ctx context.Context, verb string) repo.Scope {
 	return repo.Scope{
 		Protection: v.protection(), Timeout: v.timeout.or(0), Everywhere: len(v.namedStores()) == 0,
 		Progress: v.meter.listener(),
-		Found: func(h repo.Health) {
-			v.meter.close()
-			h.Error = withoutKeys(h.Error)
-			f := finding{h, v.nextSteps(ctx, h)}
-			v.findings = append(v.findings, f)
-			if !v.json && (!v.quiet || f.Status != propolis.Healthy) {
-				_ = v.result(nil, f.print) // printing the summary fails too, and says so
+		Found:    func(h repo.Health) { v.found(ctx, h) },
+	}
+}
+
+func (v *verdict) found(ctx context.Context, h repo.Health) {
+	h.Error = withoutKeys(h.Error)
+	f := finding{Health: h, own: v.nextSteps(ctx, h)}
+	for _, down := range downStores([]repo.Health{h}) {
+		f.Next = append(f.Next, v.stepFor(down))
+	}
+	f.Next = append(f.Next, f.own...)
+	v.findings = append(v.findings, f)
+	if v.printHeld(); v.json || (v.quiet && h.Status == propolis.Healthy) {
+		return
+	}
+	d := v.listing.detailOf(h)
+	switch {
+	case len(v.refs) > 0:
+		d = full
+	case len(v.findings) == 1 && d != full:
+		v.held = func(p *printer) {
+			if len(v.findings) == 1 {
+				d = full
 			}
-		},
+			f.print(p, d)
+		}
+		return
+	}
+	if d != omitted {
+		v.meter.close()
+		_ = v.result(nil, func(p *printer) { f.print(p, d) }) // printing the summary fails too, and says so
+	}
+}
+
+// printHeld prints the finding that has waited, if there is one.
+func (v *verdict) printHeld() {
+	if v.held != nil {
+		v.meter.close()
+		_ = v.result(nil, v.held) // as in found
+		v.held = nil
 	}
 }
 
 // conclude prints what is left of a report, and returns its exit code.
 func (v *verdict) conclude(report repo.Report, err error) error {
-	if v.meter.close(); err != nil {
+	v.meter.close()
+	if v.printHeld(); err != nil {
+		if errors.Is(err, context.Canceled) && len(v.findings) > 0 {
+			v.summary("so far, %s", tally(v.findings))
+		}
 		return err
 	}
-	advice := v.advice(report)
+	advice, answer := v.advice(report), answer(report, len(v.refs) > 0)
 	if err := v.result(struct {
 		repo.Report
 		Files  []finding `json:"files"`
 		Advice string    `json:"advice,omitempty"`
-	}{report, v.findings, advice}, func(p *printer) {
+		Answer string    `json:"answer"`
+	}{report, v.findings, advice, answer}, func(p *printer) {
+		v.listing.printRest(p)
+		v.printDownStores(p, report)
 		v.printFaults(p, report)
-		if b := report.Batch; b != nil && !v.quiet {
-			p.line("%s", describeBatch(b))
+		if !v.quiet {
+			v.printSummary(p, report, advice)
 		}
-		if !v.quiet && len(report.Files) > 1 {
-			printTally(p, report.Files)
-		}
-		if !v.quiet && advice != "" {
-			p.line("advice: %s", advice)
+		if !v.quiet || report.Status != propolis.Healthy {
+			p.line("%s", answer)
 		}
 	}); err != nil {
 		return err
@@ -66,87 +105,31 @@ func (v *verdict) conclude(report repo.Report, err error) error {
 	return statusExit(report.Status)
 }
 
-// advice says how healthy files can be protected better, if they can.
-func (v *verdict) advice(report repo.Report) string {
-	files := slices.DeleteFunc(slices.Clone(report.Files), func(h repo.Health) bool { return !h.Unscattered() })
-	if len(files) == 0 {
-		return ""
+func (v *verdict) printSummary(p *printer, report repo.Report, advice string) {
+	if report.Batch != nil {
+		p.line("%s", describeBatch(report.Batch))
 	}
-	return fmt.Sprintf("%s would survive the loss of more pack files after: propolis repair%s%s --scatter%s",
-		count(len(files), "reference"), v.storeFlagsFor(v.repo.Names()), v.args(), v.namedAmong(files))
+	if advice != "" {
+		p.line("advice: %s", advice)
+	}
+	if len(v.findings) > 1 {
+		p.line("%s", tally(v.findings))
+	}
 }
 
-// namedAmong returns the arguments that name the files, if the user named any.
-func (v *verdict) namedAmong(files []repo.Health) (args string) {
-	if len(v.refs) > 0 {
-		for _, h := range files {
-			args += " " + referenceArg(h)
-		}
+func (v *verdict) printDownStores(p *printer, report repo.Report) {
+	down := downStores(report.Files)
+	for _, d := range down {
+		p.line("down  %s", cmp.Or(d.name, strings.Join(d.first.In, ", "), "the store"))
+		p.row("reason", "%s", d.reason)
+		p.row("next", "%s", v.stepFor(d))
 	}
-	return args
-}
-
-// referenceArg returns how a command names a file, without giving its key away.
-func referenceArg(h repo.Health) string {
-	switch {
-	case !h.Encrypted:
-		return h.Address.String()
-	case h.Listed:
-		return h.Address.String()[:2*shortLength]
+	exposed := countFiles(report, func(h repo.Health) bool {
+		return h.Status == propolis.Damaged && onlyLacksAStore(h) && len(h.Stores) > 1 && h.Survives == 0
+	})
+	if exposed > 0 && len(report.Files) > 1 {
+		p.row("risk", "%s can still be read, but may not survive the loss of another store", countEntries(exposed))
 	}
-	return "REF"
-}
-
-// storeFlagsFor returns the flags with which another command finds the stores.
-func (v *verdict) storeFlagsFor(stores []string) string {
-	switch {
-	case len(v.storeFlags) > 0 || !slices.Equal(stores, v.repo.Names()):
-		return storeArgs(stores)
-	case v.configFlag != "":
-		return " --config " + shellWord(v.configFlag)
-	}
-	return ""
-}
-
-// nextSteps returns the commands that would help.
-func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) {
-	if h.Err != nil {
-		if step := hint(h.Err); step != "" {
-			return []string{step}
-		}
-		return nil
-	}
-	ref, flags := referenceArg(h), v.storeFlagsFor(h.In)
-	repair := "propolis repair" + flags + v.batchFlagFor(h.In) + v.args()
-	for _, member := range h.Stores {
-		switch {
-		case member.Error == "":
-		case member.Name == "":
-			next = append(next, "make sure that the store can be reached, and run this again")
-		case slices.Contains(h.In, member.Name):
-			next = append(next, fmt.Sprintf("bring %s back or, once there is a sound disk in its place: %s --adopt %s", member.Name, repair, shellWord(member.Name)))
-		default:
-			next = append(next, fmt.Sprintf("name %s too, or replace it: %s --adopt NEW", member.Name, repair))
-		}
-	}
-	switch {
-	case h.Status == propolis.Lost && h.Size < 0:
-		if i := slices.IndexFunc(v.refs, func(ref propolis.Reference) bool { return ref.Address() == h.Address }); i >= 0 {
-			next = append(next, whereToLook(ctx, v.repo, v.refs[i]))
-		}
-		next = append(next, fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
-	case h.Status == propolis.Lost:
-		next = append(next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
-		if slices.ContainsFunc(h.Affected, func(p repo.Part) bool { return p.Node && p.Status == propolis.Lost }) {
-			next[len(next)-1] = "put the original again, with the same flags"
-		}
-		next = append(next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
-	case h.Status == propolis.Damaged && h.Missing+h.Corrupt == 0 && h.Feed != nil && h.Feed.Missing > 0:
-		next = append(next, "only the feed's owner, or a copy of the feed, can restore its updates: propolis copy --store COPY --to STORE "+ref)
-	case h.Status == propolis.Damaged && (len(next) == 0 || h.Missing+h.Corrupt > 0):
-		next = append(next, repair+" "+ref)
-	}
-	return next
 }
 
 func (v *verdict) printFaults(p *printer, report repo.Report) {
@@ -159,10 +142,10 @@ func (v *verdict) printFaults(p *printer, report repo.Report) {
 			}
 			p.line("%s  the %s of %s", state, what, f.Store)
 			for _, fault := range f.Faults {
-				p.line("  fault    %s", fault)
+				p.row("fault", "%s", fault)
 			}
 			if f.Error != "" {
-				p.line("  error    %s", f.Error)
+				p.row("error", "%s", f.Error)
 			}
 			mendable = mendable || f.Status() == propolis.Damaged
 		}
@@ -170,20 +153,20 @@ func (v *verdict) printFaults(p *printer, report repo.Report) {
 	print("index", report.Indexes)
 	print("records", report.Records)
 	if mendable {
-		p.line("  next     propolis repair%s", v.storeFlagsFor(v.repo.Names()))
+		p.row("next", "propolis repair%s", v.storeFlagsFor(v.repo.Names()))
 	}
 }
 
-func printTally(p *printer, files []repo.Health) {
-	var tally [propolis.Lost + 1]int
-	for _, h := range files {
-		tally[h.Status]++
+func tally(findings []finding) string {
+	var counts [propolis.Lost + 1]int
+	for _, f := range findings {
+		counts[f.Status]++
 	}
 	var parts []string
-	for status, n := range tally {
+	for status, n := range counts {
 		if n > 0 {
 			parts = append(parts, fmt.Sprintf("%d %s", n, propolis.Status(status)))
 		}
 	}
-	p.line("%s: %s", count(len(files), "reference"), strings.Join(parts, ", "))
+	return count(len(findings), "reference") + ": " + strings.Join(parts, ", ")
 }
