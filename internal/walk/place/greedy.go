@@ -1,6 +1,9 @@
 package place
 
-import "slices"
+import (
+	"iter"
+	"slices"
+)
 
 // A threat is a set of members whose loss would take too many places.
 type threat struct {
@@ -29,12 +32,7 @@ func (g Goal) complete(shards []Shard, spare int) {
 		}
 	}
 
-	var threats []threat
-	for lost, places := range losses(shards, g.Members) {
-		if Mask(lost).Count() == g.Survive && places > spare {
-			threats = append(threats, threat{Mask(lost), places - spare})
-		}
-	}
+	threats := g.threats(shards, spare)
 	for {
 		i, member, ok := g.bestCopy(shards, threats, load)
 		if !ok {
@@ -48,6 +46,34 @@ func (g Goal) complete(shards []Shard, spare int) {
 		threats = slices.DeleteFunc(threats, func(t threat) bool { return t.excess <= 0 })
 		shards[i].Holders |= 1 << member
 		load[member] += shards[i].Weight
+	}
+}
+
+// threats returns the choices of Survive members that the group does not outlive.
+func (g Goal) threats(shards []Shard, spare int) (threats []threat) {
+	for lost := range choices(g.Members, g.Survive) {
+		t := threat{lost, -spare}
+		for _, s := range shards {
+			if t.takes(s) {
+				t.excess += s.Weight
+			}
+		}
+		if t.excess > 0 {
+			threats = append(threats, t)
+		}
+	}
+	return threats
+}
+
+// choices yields each set of k among n members, in rising order of their masks.
+func choices(n, k int) iter.Seq[Mask] {
+	return func(yield func(Mask) bool) {
+		for m := Mask(1)<<k - 1; m < 1<<n && yield(m) && m != 0; {
+			// Carry the lowest run of ones up, and move the rest of it to the bottom.
+			lowest := m & -m
+			carried := m + lowest
+			m = carried | (m^carried)/lowest>>2
+		}
 	}
 }
 

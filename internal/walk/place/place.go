@@ -113,19 +113,3 @@ func (g Goal) plan(shards, spare int) []Shard {
 	plans.Store(key, plan)
 	return plan
 }
-
-// losses returns, for each set of members, the places that go with it.
-func losses(shards []Shard, members int) []int {
-	places := make([]int, 1<<members)
-	for _, s := range shards {
-		places[s.Holders] += s.Weight
-	}
-	for i := range members {
-		for set := range places {
-			if Mask(set).Has(i) {
-				places[set] += places[set&^(1<<i)]
-			}
-		}
-	}
-	return places
-}

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/propolis-store/propolis/store"
 )
 
 // survives tries every choice of lost members, without the package's help.
@@ -64,6 +66,47 @@ func TestCompleteGivesNothingToMembersThatAreDown(t *testing.T) {
 func TestFourStoresAtInsaneNeedFourCopies(t *testing.T) {
 	if got := (Goal{Members: 4, Survive: 1}).Copies(128, 31); got != 132 {
 		t.Errorf("a group takes %d chunks, want 132", got)
+	}
+}
+
+func TestChoicesAreEverySetOfTheirSize(t *testing.T) {
+	const members = 9
+	for size := range members + 1 {
+		var want []Mask
+		for m := range Mask(1 << members) {
+			if m.Count() == size {
+				want = append(want, m)
+			}
+		}
+		if got := slices.Collect(choices(members, size)); !slices.Equal(got, want) {
+			t.Errorf("the sets of %d are %b", size, got)
+		}
+	}
+}
+
+func TestScatterKeepsItsPromiseFromAnyStart(t *testing.T) {
+	random := rand.New(rand.NewPCG(7, 8))
+	// The parities of a full group at each level, and the lanes that it survives.
+	for _, level := range []struct{ spare, survive int }{{9, 1}, {21, 2}, {31, 3}, {89, 8}} {
+		for range 10 {
+			var shards []Shard
+			crowded := 1 + random.IntN(store.Lanes)
+			for places := 128; places > 0; {
+				s := Shard{Weight: min(places, 1+random.IntN(20)/19*random.IntN(30))}
+				for range random.IntN(3) {
+					s.Holders |= 1 << random.IntN(crowded+1)
+				}
+				shards, places = append(shards, s), places-s.Weight
+			}
+			Scatter(shards, level.spare, level.survive)
+			if got := Tolerance(shards, level.spare, store.Lanes+1); got < level.survive {
+				t.Fatalf("%+v: it survives %d with %v", level, got, shards)
+			}
+			again := slices.Clone(shards)
+			if Scatter(again, level.spare, level.survive); !slices.Equal(again, shards) {
+				t.Fatalf("%+v: a scattered group was added to", level)
+			}
+		}
 	}
 }
 
