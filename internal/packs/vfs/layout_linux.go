@@ -31,9 +31,11 @@ type contiguousFile struct {
 // WriteAt reserves space once the file is large. With its place settled, the file
 // can be written out as it grows, which leaves little for Sync to wait for.
 func (f *contiguousFile) WriteAt(p []byte, offset int64) (int, error) {
-	const large, writeBehind = 1 << 20, 4 << 20
+	// A pack that will be large starts with a write of this size. Bytes written before
+	// the reservation would be placed apart from it, beside those of other packs.
+	const large, writeBehind = 256 << 10, 4 << 20
 	end := offset + int64(len(p))
-	if !f.asked && end > large {
+	if !f.asked && end >= large {
 		f.asked, f.reserved = true, f.reserve()
 	}
 	n, err := f.File.WriteAt(p, offset)
