@@ -5,7 +5,6 @@ import (
 	"io"
 	"io/fs"
 	"maps"
-	"slices"
 	"sync"
 	"time"
 
@@ -16,7 +15,7 @@ import (
 const (
 	// windowSize is the most that is held of one file. Of that, behind is kept of
 	// what has been passed, since readers have several groups under way at once.
-	windowSize, behind = 2 << 20, 384 << 10
+	windowSize, behind = 2560 << 10, 576 << 10
 	// maxWindows is enough for one pack in each lane.
 	maxWindows = store.Lanes
 	// longRead is a read that gains nothing from reading ahead.
@@ -24,7 +23,7 @@ const (
 	// near is how far apart the reads of one run may be.
 	near = 1 << 20
 	// A run of minRun bytes earns a window gain times as long.
-	minRun, gain = 64 << 10, 16
+	minRun, gain = 64 << 10, 32
 	// idleReads of other files go by before a file's window may be taken.
 	idleReads = 4 * maxWindows
 	// maxWindowAge bounds how long damage that changes no file's time goes unseen.
@@ -35,6 +34,11 @@ const (
 // ahead serves all the stores of a process, so that a set of many takes no more
 // memory than one.
 var ahead = readAhead{streams: make(map[streamKey]*stream)}
+
+// buffers are those of ahead's holders. As a variable they take memory only once
+// they are used, and the collector does not let as much garbage pile up again, as
+// it would for the heap.
+var buffers [maxWindows][windowSize]byte
 
 // A readAhead turns the short reads of a scattered file, which go round its packs
 // in turn, into long ones. A disk that seeks would otherwise do little else.
@@ -119,7 +123,7 @@ func (r *readAhead) lend(s *stream) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.holders) < maxWindows {
-		r.holders, s.window = append(r.holders, s), make([]byte, 0, windowSize)
+		s.window, r.holders = buffers[len(r.holders)][:0], append(r.holders, s)
 		return true
 	}
 	for i, idle := range r.holders {
@@ -137,7 +141,11 @@ func (r *readAhead) forget(d *directory) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	maps.DeleteFunc(r.streams, func(key streamKey, _ *stream) bool { return key.directory == d })
-	r.holders = slices.DeleteFunc(r.holders, func(s *stream) bool { return s.directory == d })
+	for _, s := range r.holders {
+		if s.directory == d {
+			s.lastRead = -idleReads // its buffer can be taken at once
+		}
+	}
 }
 
 func (s *stream) end() int64 { return s.start + int64(len(s.window)) }
@@ -161,6 +169,8 @@ func (s *stream) earned(offset, end int64) int64 {
 		return 0
 	case len(s.window) > 0 && s.start <= offset && offset <= s.end()+near:
 		return windowSize
+	case len(s.window) > 0 && offset < s.start && s.start-offset <= near:
+		return 0 // a straggler, for which the others should not lose the window
 	case max(offset-s.last, s.last-offset) > near:
 		s.run = 0
 	}
