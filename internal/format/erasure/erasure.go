@@ -5,6 +5,7 @@
 package erasure
 
 import (
+	"bytes"
 	"sync"
 
 	"github.com/klauspost/reedsolomon"
@@ -33,6 +34,15 @@ func (s *Shard) Free() {
 		shardPool.Put(s)
 	}
 }
+
+// Equals reports whether data is the shard's chunk, with or without trailing zeros.
+// If so, the two have the same address.
+func (s *Shard) Equals(data []byte) bool {
+	n := len(data)
+	return n >= chunk.SpanSize && n <= chunk.MaxSize && bytes.Equal(s[:n], data) && bytes.Equal(s[n:chunk.MaxSize], zeros[n:])
+}
+
+var zeros [chunk.MaxSize]byte
 
 // Chunk returns the padded chunk.
 func (s *Shard) Chunk() []byte { return s[:chunk.MaxSize] }

@@ -22,6 +22,30 @@ func encodedGroup(tb testing.TB, data, parities int) []Shard {
 	return shards
 }
 
+func TestAShardEqualsOnlyItsOwnChunk(t *testing.T) {
+	data := []byte("the span, and a payload")
+	padded := NewShard(data).Chunk()
+	for _, c := range []struct {
+		name string
+		data []byte
+		want bool
+	}{
+		{"the same", data, true},
+		{"padded", padded, true},
+		{"cut short", data[:len(data)-1], false},
+		{"changed", bytes.ToUpper(data), false},
+		{"with more at the end", append(bytes.Clone(padded[:len(padded)-1]), 1), false},
+		{"padded too far", append(bytes.Clone(padded), 0), false},
+	} {
+		if got := NewShard(data).Equals(c.data); got != c.want {
+			t.Errorf("%s: got %v", c.name, got)
+		}
+	}
+	if NewShard(nil).Equals(nil) {
+		t.Error("no bytes at all count as a chunk")
+	}
+}
+
 var shapes = []dimensions{{1, 2}, {2, 3}, {11, 8}, {119, 9}, {107, 21}, {39, 89}, {20, 87}}
 
 func TestEncodeMatchesTheLibrarysDefaultMatrix(t *testing.T) {

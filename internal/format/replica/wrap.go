@@ -66,8 +66,3 @@ func Intact(copies []Copy, stored [][]byte) []bool {
 	}
 	return intact
 }
-
-// Intact is the function of that name for one replica.
-func (s Site) Intact(data []byte, c chunk.Chunk) bool {
-	return Intact([]Copy{{c, s}}, [][]byte{data})[0]
-}

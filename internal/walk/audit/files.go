@@ -126,14 +126,11 @@ func (s *Stores) sightAll(ctx context.Context, g *Group) bool {
 }
 
 func (q *query) sightAndReject(m int, answers []store.Answer) {
-	shards := fetch.Verify(answers, func(i int) (chunk.Address, bool) {
-		return q.targets[i].item.Address, q.targets[i].site != nil
-	})
-	for i, shard := range shards {
-		if a := &answers[i]; shard != nil {
+	q.verifyContent(answers)
+	for i := range answers {
+		if a := &answers[i]; a.Err == nil {
 			q.targets[a.Index].finding.sight(sighting{m, a.Location})
 			a.Err = store.ErrCorrupt
-			shard.Free()
 		}
 	}
 }

@@ -179,30 +179,6 @@ func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration,
 	return outcomes, reason
 }
 
-// verify rejects the bad answers, and gives each item its first good copy.
-func (q *query) verify(answers []store.Answer, outcomes []outcome) {
-	shards := fetch.Verify(answers, func(i int) (chunk.Address, bool) {
-		return q.targets[i].item.Address, q.targets[i].site != nil
-	})
-	for i, shard := range shards {
-		if shard == nil {
-			continue
-		}
-		a := &answers[i]
-		t := q.targets[a.Index]
-		outcomes[a.Index].usable, outcomes[a.Index].location = true, a.Location
-		if t.site != nil && !t.site.Intact(a.Data, chunk.Chunk{Address: t.item.Address, Data: shard.Chunk()}) {
-			a.Err = store.ErrCorrupt
-		}
-		q.mu.Lock()
-		if t.item.shard == nil {
-			t.item.shard, shard = shard, nil
-		}
-		q.mu.Unlock()
-		shard.Free()
-	}
-}
-
 func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Duration) ([]outcome, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
