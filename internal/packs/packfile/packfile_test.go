@@ -190,7 +190,7 @@ func checkTable(t *testing.T, data []byte, kind Kind) {
 		if int(e.Pack) >= max(1, len(table.Packs)) || int64(e.Offset)+int64(e.Size) > MaxRecordsEnd {
 			t.Fatalf("entry %+v is out of bounds", e)
 		}
-		if damage == nil && (err != nil || (len(found) < maxCopies && !slices.Contains(found, e))) {
+		if damage == nil && (err != nil || (len(found) < MaxCopies && !slices.Contains(found, e))) {
 			t.Fatalf("entry %+v is not found: %v", e, err)
 		}
 	}

@@ -22,8 +22,8 @@ const (
 	MaxEntries = 1 << 28
 	// MaxPacks is the most packs that one index covers.
 	MaxPacks = 1 << 18
-	// maxCopies is the most entries that a search of one table returns.
-	maxCopies = 2 * pageEntries
+	// MaxCopies is the most entries that a search of one table returns.
+	MaxCopies = 2 * pageEntries
 )
 
 // An Entry says where a record lies.
@@ -185,13 +185,13 @@ func (t *Table) Find(dst []Entry, file io.ReaderAt, key uint64, buf *PageBuffer)
 		return dst, err
 	}
 	// Equal keys may spill over from the pages on either side.
-	for limit := max(0, n-maxCopies/pageEntries); n > limit && p.key(0) == key; {
+	for limit := max(0, n-MaxCopies/pageEntries); n > limit && p.key(0) == key; {
 		n--
 		if p, err = t.readPage(file, buf, n); err != nil {
 			return dst, err
 		}
 	}
-	for limit := len(dst) + maxCopies; ; {
+	for limit := len(dst) + MaxCopies; ; {
 		for i := sort.Search(p.len(), func(i int) bool { return p.key(i) >= key }); i < p.len(); i++ {
 			if p.key(i) != key || len(dst) == limit {
 				return dst, nil

@@ -2,7 +2,6 @@ package packstore
 
 import (
 	"context"
-	"math/bits"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -24,7 +23,7 @@ const (
 // a few lookups in each pack. It only ever adds to what a search can find.
 type nearby struct {
 	backend Backend
-	tables  atomic.Pointer[[]*packTable] // oldest first; replaced and never changed
+	tables  atomic.Pointer[[]*memTable] // oldest first; replaced and never changed
 	loading lock
 
 	mu sync.Mutex
@@ -32,22 +31,7 @@ type nearby struct {
 	hitsLeft map[packfile.ID]int
 }
 
-// A packTable is the table of one pack.
-type packTable struct {
-	id      packfile.ID
-	entries []packEntry
-	// starts gives, for the first bits of a key, the first entry with those or greater.
-	starts []uint16
-	shift  int
-}
-
-type packEntry struct {
-	key    uint64
-	offset uint32
-	size   uint16
-}
-
-func (n *nearby) loaded() []*packTable {
+func (n *nearby) loaded() []*memTable {
 	if tables := n.tables.Load(); tables != nil {
 		return *tables
 	}
@@ -60,14 +44,7 @@ func (n *nearby) find(dst []position, key uint64, first int) ([]position, int) {
 	from, tables := len(dst), n.loaded()
 	for i := range tables {
 		number := (first + i) % len(tables)
-		t := tables[number]
-		bucket := key >> t.shift
-		for _, e := range t.entries[t.starts[bucket]:t.starts[bucket+1]] {
-			if e.key == key {
-				dst = append(dst, position{t.id, e.offset, e.size})
-			}
-		}
-		if len(dst) > from {
+		if dst = tables[number].find(dst, key); len(dst) > from {
 			return dst, number
 		}
 	}
@@ -84,7 +61,7 @@ func (n *nearby) noteHit(ctx context.Context, id packfile.ID) {
 	if n.count(id, 0) > 0 {
 		return
 	}
-	t, err := loadPackTable(ctx, n.backend, id)
+	t, err := loadMemTable(ctx, n.backend, openSource(ctx, n.backend, n.backend.ReadTable, packfile.Name{ID: id, Kind: packfile.Pack}))
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.hitsLeft[id] = hitsToReload; err != nil {
@@ -118,23 +95,6 @@ func (n *nearby) count(id packfile.ID, hits int) int {
 func (n *nearby) drop(id packfile.ID) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	tables := slices.DeleteFunc(slices.Clone(n.loaded()), func(t *packTable) bool { return t.id == id })
+	tables := slices.DeleteFunc(slices.Clone(n.loaded()), func(t *memTable) bool { return t.packs[0] == id })
 	n.tables.Store(&tables)
-}
-
-func loadPackTable(ctx context.Context, b Backend, id packfile.ID) (*packTable, error) {
-	src := openSource(ctx, b, b.ReadTable, packfile.Name{ID: id, Kind: packfile.Pack})
-	if src.table == nil {
-		return nil, packfile.ErrDamaged
-	}
-	width := bits.Len64(uint64(src.entries()) / 2)
-	t := &packTable{id: id, entries: make([]packEntry, 0, src.entries()), starts: make([]uint16, 1<<width+1), shift: 64 - width}
-	err := each(src.table.Cursor(file{ctx, b.ReadTable, src.file}), func(e packfile.Entry) {
-		t.entries = append(t.entries, packEntry{e.Key, e.Offset, e.Size})
-		t.starts[e.Key>>t.shift+1]++
-	})
-	for i := range t.starts[1:] {
-		t.starts[i+1] += t.starts[i]
-	}
-	return t, err
 }

@@ -140,6 +140,9 @@ func (q *search) findInView(dst []position, key uint64, all bool) (_ []position,
 			if dst, err = q.findIn(dst, src, key); errors.Is(err, errStale) {
 				return dst, err
 			}
+			if all && err == nil && src.resident.Load() == nil && !src.damaged.Load() {
+				q.viewer.noteFullSearch(q.ctx, src)
+			}
 			if failure = cmp.Or(failure, err); len(dst) > from && !all {
 				q.viewer.recent.Store(src)
 				src.credit.Store(maxCredit)
@@ -158,6 +161,9 @@ func (q *search) findIn(dst []position, src *source, key uint64) ([]position, er
 	err := cmp.Or(q.down, src.err)
 	if err != nil {
 		return dst, err
+	}
+	if t := src.resident.Load(); t != nil && !src.damaged.Load() {
+		return t.find(dst, key), nil
 	}
 	q.entries = q.entries[:0]
 	if !src.damaged.Load() {

@@ -39,6 +39,9 @@ type source struct {
 	// filter, if set, has all the source's keys that it samples, and maybe those
 	// of others.
 	filter atomic.Pointer[filter]
+	// fullSearches counts towards loading the table, which is then resident.
+	fullSearches atomic.Int64
+	resident     atomic.Pointer[memTable]
 	// credit pays for a put's searches for keys that the filter does not sample.
 	credit atomic.Int64
 	// unreadable is set once a merge has failed to read all of it.
