@@ -14,6 +14,7 @@ import (
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/packs/packfile"
 	"github.com/propolis-store/propolis/internal/packs/packstore/packtest"
+	"github.com/propolis-store/propolis/store"
 )
 
 // A countingBackend keeps files in memory, and counts the reads of their tables.
@@ -162,5 +163,24 @@ func TestALargeStoreStillFindsWhatItHolds(t *testing.T) {
 	edited := slices.Concat(packtest.Chunks("a", run, 8), held[:run], packtest.Chunks("b", run, 8), held[40_000:][:run])
 	if _, added := b.put(t, edited); added < 2*run || added > 2*(run+overlooked) {
 		t.Errorf("%d new chunks among as many old ones made %d records", 2*run, added)
+	}
+}
+
+func TestManyLoneGetsStopReadingTables(t *testing.T) {
+	b, held := crowded(t, 1000)
+	s := New(b)
+	get := func(chunks []chunk.Chunk) (reads int) {
+		before := b.tableReads
+		for _, c := range chunks {
+			var got []byte
+			err := s.Get(t.Context(), []chunk.Address{c.Address}, func(answers []store.Answer) { got = bytes.Clone(answers[0].Data) })
+			if err != nil || !bytes.Equal(got, c.Data) {
+				t.Fatalf("got %x, %v for %x", got, err, c.Data)
+			}
+		}
+		return b.tableReads - before
+	}
+	if first, later := get(held), get(held); first == 0 || later > 0 {
+		t.Errorf("the first gets read tables %d times, and the later ones %d times", first, later)
 	}
 }
