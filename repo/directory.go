@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/propolis-store/propolis"
@@ -56,12 +57,15 @@ func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 	}
 	d.meter.TotalFiles += len(listing.Files)
 
-	// A file may be large, and then has workers of its own.
-	const nodeWorkers, fileWorkers = 32, 8
+	// Small parts are read and verified in batches, for which there must be enough
+	// under way. A file may be large, and then has workers of its own.
+	const nodeWorkers, fileWorkers = 64, 32
+	nodes := deepestFirst(listing.Nodes)
 	d.opts = j.options(propolis.WithLevel(nodeLevel))
-	if err := d.cover(ctx, nodeWorkers, len(listing.Nodes), func(i int) part { return nodePart(listing.Nodes[i]) }); err != nil {
+	if err := d.cover(ctx, nodeWorkers, len(nodes), func(i int) part { return nodePart(*nodes[i]) }); err != nil {
 		return Health{}, err
 	}
+	slices.SortStableFunc(h.Affected, func(a, b Part) int { return strings.Compare(a.Path, b.Path) })
 	d.opts = j.options(propolis.WithLevel(fileLevel))
 	if err := d.cover(ctx, fileWorkers, len(listing.Files), func(i int) part {
 		return part{Part{Path: listing.Files[i].Path}, listing.Files[i].Reference, len(listing.Files) == 1}
@@ -73,6 +77,24 @@ func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Heal
 		h.Affected = slices.Concat(h.Affected[i:], h.Affected[:i])
 	}
 	return *h, nil
+}
+
+// deepestFirst puts the nodes of a listing in the order in which they were stored,
+// so that a store can read them in long runs.
+func deepestFirst(nodes []manifest.Node) []*manifest.Node {
+	var tiers [][]*manifest.Node
+	var above []string // the prefixes of a node's ancestors
+	for i, n := range nodes {
+		for len(above) > 0 && !strings.HasPrefix(n.Prefix, above[len(above)-1]) {
+			above = above[:len(above)-1]
+		}
+		if len(above) == len(tiers) {
+			tiers = append(tiers, nil)
+		}
+		tiers[len(above)], above = append(tiers[len(above)], &nodes[i]), append(above, n.Prefix)
+	}
+	slices.Reverse(tiers)
+	return slices.Concat(tiers...)
 }
 
 func nodePart(n manifest.Node) part {

@@ -4,6 +4,7 @@ import (
 	"github.com/propolis-store/propolis/chunk"
 	"github.com/propolis-store/propolis/internal/format/fastsign"
 	"github.com/propolis-store/propolis/internal/format/keccak"
+	"github.com/propolis-store/propolis/internal/parallel"
 )
 
 // signingKey is public, so a signature proves nothing about a replica.
@@ -25,9 +26,13 @@ func claimsOf(copies []Copy) []claim {
 	return claims
 }
 
+// fullBatch is the number of signatures past which a batch gains little. Each then
+// costs about half as much as in a batch of two.
+const fullBatch = 16
+
 var (
-	signing   = sharer[claim, fastsign.Signature]{work: sign}
-	verifying = sharer[claim, bool]{work: verify}
+	signing   = parallel.Sharer[struct{}, claim, fastsign.Signature]{Full: fullBatch}
+	verifying = parallel.Sharer[struct{}, claim, bool]{Full: fullBatch}
 )
 
 func sign(claims []claim) []fastsign.Signature {

@@ -26,7 +26,7 @@ func AppendCopies(copies []Copy, c chunk.Chunk, sites []Site) []Copy {
 func AppendWrapped(dst []chunk.Chunk, copies []Copy) []chunk.Chunk {
 	const size = chunk.MaxSingleOwnerSize // the wrapped chunk is padded with zeros
 	buffer := make([]byte, len(copies)*size)
-	for i, signature := range signing.do(claimsOf(copies)) {
+	for i, signature := range signing.Do(struct{}{}, claimsOf(copies), sign) {
 		data, id := buffer[i*size:][:size:size], copies[i].identifier()
 		copy(data, id[:])
 		copy(data[chunk.IDSize:], signature[:])
@@ -59,7 +59,7 @@ func Intact(copies []Copy, stored [][]byte) []bool {
 			claims[i].signature = s.Signature
 		}
 	}
-	intact := verifying.do(claims)
+	intact := verifying.Do(struct{}{}, claims, verify)
 	for i := range intact {
 		// Recovering the signer takes twenty times as long, and has the last word.
 		intact[i] = intact[i] || chunk.Chunk{Address: copies[i].Site.Address, Data: stored[i]}.Valid()

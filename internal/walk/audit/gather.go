@@ -70,7 +70,7 @@ func (w *walk) borrow(ctx context.Context, items []*Item) {
 		}
 	}
 	start := time.Now()
-	if _, err := q.ask(ctx, w.Reserve, w.Timeout, false); err != nil && time.Since(start) >= w.Timeout {
+	if failure(q.ask(ctx, w.Reserve, w.Timeout)) != nil && time.Since(start) >= w.Timeout {
 		w.reserveStalled.Store(true)
 	}
 }

@@ -116,7 +116,13 @@ func (s *Stores) ask(ctx context.Context, m int, q *query, presence bool) {
 		q.note(m, make([]outcome, len(q.addrs)))
 		return
 	}
-	outcomes, err := q.ask(ctx, s.members[m].Store, s.timeout, presence)
+	var outcomes []outcome
+	if prober, ok := s.members[m].Store.(store.Prober); ok && presence {
+		outcomes = q.probe(ctx, prober, s.timeout)
+	} else {
+		outcomes = q.askShared(ctx, s.members[m], s.timeout)
+	}
+	err := failure(outcomes)
 	// A member that fails a whole batch would make every group wait.
 	const batch = 8
 	switch unsure := q.note(m, outcomes); {
@@ -133,23 +139,31 @@ type query struct {
 	addrs   []chunk.Address
 	targets []target
 	mu      sync.Mutex // guards what the targets point to
+	owners  []*query   // by address, if this joins other queries
 }
 
 // An outcome is one member's last word on one address.
 type outcome struct {
 	state    State // zero if it could not be asked
+	cause    error // why not
 	answered bool
 	usable   bool // it yields the item, even if Swarm would refuse the replica
 	location store.Location
 }
 
-// ask returns a member's outcomes, and the reason for those that are unsure.
-func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration, presence bool) ([]outcome, error) {
-	if prober, ok := st.(store.Prober); ok && presence {
-		return q.probe(ctx, prober, timeout)
+// failure returns why some of the outcomes are unsure, or nil.
+func failure(outcomes []outcome) error {
+	for _, o := range slices.Backward(outcomes) {
+		if o.state == 0 {
+			return o.cause
+		}
 	}
+	return nil
+}
+
+// ask reads and verifies a store's copies.
+func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration) []outcome {
 	outcomes := make([]outcome, len(q.addrs))
-	var reason error
 	fail := func(i int, err error) {
 		switch o := &outcomes[i]; {
 		case errors.Is(err, store.ErrCorrupt):
@@ -158,7 +172,7 @@ func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration,
 		case errors.Is(err, store.ErrNotFound):
 			o.state = Missing
 		default:
-			o.state, reason = 0, err
+			o.state, o.cause = 0, err
 		}
 	}
 	err := fetch.Ask(ctx, st, q.addrs, timeout, func(answers []store.Answer) {
@@ -176,10 +190,11 @@ func (q *query) ask(ctx context.Context, st store.Getter, timeout time.Duration,
 			fail(i, cmp.Or(err, fetch.ErrNoAnswer))
 		}
 	}
-	return outcomes, reason
+	return outcomes
 }
 
-func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Duration) ([]outcome, error) {
+// probe asks only whether a store has the chunks.
+func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Duration) []outcome {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	outcomes := make([]outcome, len(q.addrs))
@@ -188,14 +203,14 @@ func (q *query) probe(ctx context.Context, prober store.Prober, timeout time.Dur
 		err = fmt.Errorf("the store answered for %d of %d chunks", len(held), len(q.addrs))
 	}
 	if err != nil {
-		return outcomes, err
+		return slices.Repeat([]outcome{{cause: err}}, len(q.addrs))
 	}
 	for i := range outcomes {
 		if outcomes[i].state = Missing; held[i] {
 			outcomes[i] = outcome{state: Good, usable: true, location: locations[i]}
 		}
 	}
-	return outcomes, nil
+	return outcomes
 }
 
 // locate asks a store which chunks it has and, if it can tell, where.

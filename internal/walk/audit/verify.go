@@ -49,25 +49,25 @@ func (q *query) verifyContent(answers []store.Answer) {
 	shards := fetch.Verify(unknown, func(i int) (chunk.Address, bool) {
 		return q.targets[i].item.Address, q.targets[i].site != nil
 	})
-	q.mu.Lock()
-	defer q.mu.Unlock()
 	for i, shard := range shards {
 		answers[places[i]].Err = unknown[i].Err
-		if item := q.targets[unknown[i].Index].item; item.shard == nil {
-			item.shard = shard
-		} else {
-			shard.Free()
+		item, guard := q.targets[unknown[i].Index].item, q.guard(unknown[i].Index)
+		guard.Lock()
+		if item.shard == nil {
+			item.shard, shard = shard, nil
 		}
+		guard.Unlock()
+		shard.Free()
 	}
 }
 
 // repeatsItem reports whether an answer holds the bytes that its item is already
 // known to have.
 func (q *query) repeatsItem(a store.Answer) bool {
-	t := q.targets[a.Index]
-	q.mu.Lock()
+	t, guard := q.targets[a.Index], q.guard(a.Index)
+	guard.Lock()
 	verified := t.item.shard
-	q.mu.Unlock()
+	guard.Unlock()
 	if verified == nil {
 		return false
 	}
