@@ -44,6 +44,7 @@ func (e skipError) Error() string { return string(e) }
 
 var jobs = []job{
 	{"restic", "whole commands on a large file and on Go's source tree, beside restic", resticJob},
+	{"archive", "a second put of a folder beside restic, and ten times the files", archiveJob},
 	{"memory", "encode and read in memory, beside Bee", memoryJob},
 	{"kernels", "the same, with Propolis held to each slower kernel", kernelsJob},
 	{"keys", "encrypted encoding with derived keys, beside fresh ones", keysJob},
