@@ -173,8 +173,10 @@ func (d *Dir) write(n store.Note) (err error) {
 			_ = d.fs.Remove(draft) // or a prune sweeps it up
 		}
 	}()
-	if _, err := f.WriteAt(n.Data, 0); err != nil {
-		return err
+	if len(n.Data) > 0 { // an empty note takes no room, even on a full disk
+		if _, err := f.WriteAt(n.Data, 0); err != nil {
+			return err
+		}
 	}
 	if err := f.Sync(); err != nil {
 		return err

@@ -38,3 +38,7 @@ func (d disk) RemoveDrafts() {
 		}
 	}
 }
+
+func (d disk) Punch(name string, offset, length int64) error {
+	return d.presence.Explain(d.fs.Punch(d.join(name), offset, length))
+}

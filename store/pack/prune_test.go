@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
+	"syscall"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -233,4 +235,60 @@ func TestASweepRemovesTheDraftsOfTheDead(t *testing.T) {
 			t.Error("a draft is left")
 		}
 	})
+}
+
+// fullUntilPunched has the disk refuse every write until a hole is punched in it,
+// and fail every change from the given punch on.
+func fullUntilPunched(m *memfs.FS, crashAt int) {
+	var punches int
+	m.SetFault(func(op memfs.Op) error {
+		if op == memfs.Punch {
+			punches++
+		}
+		switch {
+		case punches >= crashAt:
+			return syscall.EIO
+		case op == memfs.Write && punches == 0:
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+}
+
+func TestASweepOfAFullDiskPunchesOutOnlyWhatGoes(t *testing.T) {
+	chunks := packtest.Chunks("holes", 15, 4000)
+	kept, doomed := slices.Concat(chunks[:2], chunks[6:9], chunks[13:]), slices.Concat(chunks[2:6], chunks[9:13])
+	for crashAt := 1; crashAt <= 3; crashAt++ {
+		m := memfs.New()
+		process(m, func(s *Store) {
+			packtest.Save(t, s, chunks)
+			fullUntilPunched(m, crashAt)
+			if _, freed, err := packtest.Sweep(t.Context(), s, doomed); (err == nil) != (crashAt == 3) || (err == nil && freed < 8*4000) {
+				t.Fatalf("with a crash at punch %d of 2, it freed %d bytes (%v)", crashAt, freed, err)
+			}
+		})
+		// A prune that was only suspended may yet punch the holes that it announced.
+		m = m.After(memfs.Process)
+		var late []string
+		for _, note := range files(m, filepath.Join(memDir, noteDir), "") {
+			if _, hole, ok := strings.Cut(note, ".drop-"); ok {
+				late = append(late, strings.ReplaceAll(hole, "-", " "))
+			}
+		}
+		process(m, func(s *Store) {
+			packtest.Expect(t, s, kept)
+			packtest.Save(t, s, doomed)
+		})
+		for _, hole := range late {
+			var pack string
+			var start, end int64
+			if _, err := fmt.Sscan(hole, &pack, &start, &end); err != nil || m.Punch(filepath.Join(memDir, pack), start, end-start) != nil {
+				t.Fatalf("cannot punch %q", hole)
+			}
+		}
+		if (len(late) == 0) != (crashAt == 3) {
+			t.Errorf("a crash at punch %d left the announcements %q", crashAt, late)
+		}
+		process(m, func(s *Store) { packtest.Expect(t, s, chunks) })
+	}
 }

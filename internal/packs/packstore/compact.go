@@ -33,6 +33,8 @@ type compactor struct {
 	removed int
 	// halted is why a removal failed, after which the lock may not be used.
 	halted error
+	// hollowed is the last dropped record that was looked at for a hole.
+	hollowed spot
 }
 
 func (c *compaction) Run(ctx context.Context, lock *lease.Lock, progress func(int64)) (freed int64, err error) {
@@ -88,12 +90,25 @@ func (r *compactor) compact(ctx context.Context) error {
 			tries *= 2
 		case tries > 1:
 			tries = 1
-		case !r.MakeRoom(ctx):
-			const mebibyte = 1 << 20
-			return fmt.Errorf("every pack with waste also has chunks in use, and there is no room to copy those: "+
-				"free %d MiB on the disk, or forget more, and prune again (%w)", r.keptBytes(cheapest[0])/mebibyte+1, err)
+		default:
+			if err := r.makeRoom(ctx, r.keptBytes(cheapest[0]), err); err != nil {
+				return err
+			}
 		}
 	}
+}
+
+// makeRoom frees some of the bytes that a rewrite lacks, or explains that the disk is full.
+func (r *compactor) makeRoom(ctx context.Context, bytes int64, full error) error {
+	if r.MakeRoom(ctx) {
+		return nil
+	}
+	if made, err := r.hollow(ctx, bytes); made || err != nil {
+		return err
+	}
+	const mebibyte = 1 << 20
+	return fmt.Errorf("every pack with waste also has chunks in use, and there is no room to copy those: "+
+		"free %d MiB on the disk, or forget more, and prune again (%w)", bytes/mebibyte+1, full)
 }
 
 // confirmUnchanged looks for packs that the first release has written since the

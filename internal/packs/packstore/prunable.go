@@ -23,6 +23,9 @@ type Disk interface {
 	// RemoveDrafts removes what killed writers have left, as far as it can. No
 	// writer holds a lease meanwhile.
 	RemoveDrafts()
+	// Punch durably frees a range of a file, which then reads as zeros. Where that
+	// cannot be done, the error matches [errors.ErrUnsupported].
+	Punch(name string, offset, length int64) error
 }
 
 // A sweeper implements [sweep.Sweeper].
@@ -34,18 +37,27 @@ type sweeper struct {
 // MakePrunable has s keep its leases in the notes of place, and returns the handles
 // for the store that embeds s. It must be called before s is used. A bucket has no disk.
 func MakePrunable(s *Store, place lease.Place, disk Disk) (lease.Handle, sweep.Handle) {
-	place.Fence, place.Refresh = s.fence, s.refresh
+	place.Fence, place.Refresh = sweeper{s, disk}.fence, s.refresh
 	s.gate, s.notes = lease.NewGate(place), place.Notes
 	return s.gate.Handle(), sweep.NewHandle(sweeper{s, disk})
 }
 
-// fence implements [lease.Place.Fence]. A pack is announced only once all that is
-// needed of it is durable in others, so anyone may finish its removal.
-func (s *Store) fence(ctx context.Context, _ string, announced []string) (gone bool, err error) {
-	packs := slices.DeleteFunc(slices.Clone(announced), func(file string) bool {
-		name, ok := packfile.ParseName(file)
-		return !ok || name.Kind != packfile.Pack
-	})
+// fence implements [lease.Place.Fence]. A pack or a hole is announced only once all
+// that is needed of it is durable elsewhere, so anyone may finish its removal.
+func (s sweeper) fence(ctx context.Context, _ string, announced []string) (gone bool, err error) {
+	var packs []string
+	var holes []hole
+	for _, file := range announced {
+		if name, ok := packfile.ParseName(file); ok && name.Kind == packfile.Pack {
+			packs = append(packs, file)
+		} else if h, ok := parseHole(file); ok && s.disk != nil {
+			holes = append(holes, h)
+		}
+	}
+	// If the file system has no holes, the prune cannot punch one either.
+	if err := s.punch(holes); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		return false, err
+	}
 	if err = s.removeFiles(ctx, packs); errors.Is(err, lease.ErrUndeletable) {
 		return false, nil
 	}
@@ -149,6 +161,7 @@ func (s *Store) awaitsReindex(ctx context.Context, index *source) bool {
 // reindex replaces the indexes that list packs which have gone, if that is due.
 func (s *Store) reindex(ctx context.Context) error {
 	if due, err := s.reindexDue(ctx); !due {
+		s.tidy(ctx) // indexes may have been removed to make room
 		return err
 	}
 	if err := s.merging.acquire(ctx); err != nil {

@@ -39,6 +39,9 @@ type FS interface {
 	Stat(path string) (fs.FileInfo, error)
 	// Touch sets a file's modification time to now.
 	Touch(path string) error
+	// Punch durably frees a range of a file, which then reads as zeros. Where that
+	// cannot be done, the error matches [errors.ErrUnsupported].
+	Punch(path string, offset, length int64) error
 }
 
 // ErrBadSector is matched by the error of a read that the medium failed.

@@ -50,7 +50,7 @@ func (s *Survey) condemn(ctx context.Context, locks []*lease.Lock, bury func() e
 		if m.doomed == 0 && m.plan.Tally().Removes == 0 && !burying {
 			continue
 		}
-		if err := WithRoom(ctx, s.Members[i:i+1], func() error { return m.sweeper.Bar(ctx) }); err != nil {
+		if err := withRoom(ctx, s.Members[i:i+1], func() error { return m.sweeper.Bar(ctx) }); err != nil {
 			return m.blame(err)
 		}
 		// Once the records are gone, only this list tells a later prune that these
@@ -81,16 +81,16 @@ func (s *Survey) condemn(ctx context.Context, locks []*lease.Lock, bury func() e
 	if !burying {
 		return nil
 	}
-	err := WithRoom(ctx, s.Members, bury)
+	err := withRoom(ctx, s.Members, bury)
 	if sweep.Full(err) && s.removeDoomedLists(ctx) == nil {
 		err = bury()
 	}
 	return err
 }
 
-// WithRoom calls write, and while it finds a disk full, makes what room it can
+// withRoom calls write, and while it finds a disk full, makes what room it can
 // and calls it again.
-func WithRoom(ctx context.Context, members []store.Member, write func() error) error {
+func withRoom(ctx context.Context, members []store.Member, write func() error) error {
 	for {
 		err, made := write(), false
 		for _, m := range members {
@@ -120,6 +120,10 @@ func (s *Survey) removeDoomedLists(ctx context.Context) error {
 // listDoomed writes down which chunks of an inventory may go.
 func (s *Survey) listDoomed(ctx context.Context, m *member, inventory sweep.Inventory) error {
 	var keys []uint64
+	write := func() error {
+		defer func() { keys = keys[:0] }()
+		return withRoom(ctx, []store.Member{m.Member}, func() error { return keylist.Write(ctx, m.notes, keylist.Forgotten, keys) })
+	}
 	doomed := s.marks.filter(s.doomed)
 	err := inventory.Each(ctx, func(key uint64, _ int64) error {
 		if yes, err := doomed(key); !yes {
@@ -128,13 +132,12 @@ func (s *Survey) listDoomed(ctx context.Context, m *member, inventory sweep.Inve
 		if keys = append(keys, key); len(keys) < keylist.MaxKeys {
 			return nil
 		}
-		defer func() { keys = keys[:0] }()
-		return keylist.Write(ctx, m.notes, keylist.Forgotten, keys)
+		return write()
 	})
 	if err != nil {
 		return err
 	}
-	return keylist.Write(ctx, m.notes, keylist.Forgotten, keys)
+	return write()
 }
 
 // listLeftovers replaces a store's lists of doomed chunks with one of those that

@@ -29,6 +29,7 @@ const (
 	Remove   Op = "remove"
 	Mkdir    Op = "mkdir"
 	SyncDir  Op = "syncdir"
+	Punch    Op = "punch"
 )
 
 // An FS implements [vfs.FS]. Its root directory always exists.
@@ -218,6 +219,17 @@ func (m *FS) RemoveUnclaimed(path string) error {
 			return fs.ErrPermission
 		}
 		delete(m.names, path)
+		return nil
+	})
+}
+
+// Punch implements [vfs.FS].
+func (m *FS) Punch(path string, offset, length int64) error {
+	return m.change(Punch, path, func(n *node) error {
+		for _, data := range [][]byte{n.data, n.synced} {
+			clear(data[min(offset, int64(len(data))):min(offset+length, int64(len(data)))])
+		}
+		n.touch()
 		return nil
 	})
 }
