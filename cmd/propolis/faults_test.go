@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"io/fs"
 	"math/rand/v2"
@@ -90,17 +91,22 @@ func TestLongKilledAtRandomItLosesNothingThatItReported(t *testing.T) {
 	u.run(nil, "repair")
 }
 
+// onSmallDisk runs a script with a file system of the given size mounted on "disk".
+func (u *user) onSmallDisk(size int, stdin []byte, script string) outcome {
+	// A mount of its own needs no root, where the system allows one at all.
+	small := []string{"-rm", "sh", "-ec", fmt.Sprintf(`mkdir -p disk; mount -t tmpfs -o size=%d none disk; eval "$0"`, size)}
+	if u.try(u.t.Context(), nil, "sh", append([]string{"-c", `unshare "$@"`, "sh"}, append(small, "true")...)...).code != 0 {
+		u.t.Skip("cannot mount a small file system")
+	}
+	return u.try(u.t.Context(), stdin, "unshare", append(small, script)...)
+}
+
 func TestAFullDiskGivesNoReferenceAndHarmsNothing(t *testing.T) {
 	t.Parallel()
 	for _, store := range []string{"disk/store", "loose:disk/store"} {
 		u := newUser(t)
 		u.env = append(u.env, "PROPOLIS_STORE="+store)
-		// A mount of its own needs no root, where the system allows one at all.
-		small := []string{"-rm", "sh", "-ec", `mkdir -p disk; mount -t tmpfs -o size=4m none disk; eval "$0"`}
-		if u.try(t.Context(), nil, "sh", append([]string{"-c", `unshare "$@"`, "sh"}, append(small, "true")...)...).code != 0 {
-			t.Skip("cannot mount a small file system")
-		}
-		o := u.try(t.Context(), content(1, 5<<20), "unshare", append(small, `
+		o := u.onSmallDisk(4<<20, content(1, 5<<20), `
 			cat > large; head -c 300000 large > early; tail -c 300000 large > late
 			early=$(propolis put early)
 			propolis put large || echo "exit code $?"
@@ -108,7 +114,7 @@ func TestAFullDiskGivesNoReferenceAndHarmsNothing(t *testing.T) {
 			propolis get "$early" -o disk/copy || test ! -e disk/copy
 			mount -o remount,size=20m disk
 			propolis get "$(propolis put large)" | cmp - large
-			propolis check --quiet`)...)
+			propolis check --quiet`)
 		if o.code != 0 || o.stdout != "exit code 1\n" || !strings.Contains(o.stderr, "free some space") {
 			t.Errorf("%s: %+v", store, o)
 		}
