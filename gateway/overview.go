@@ -19,11 +19,7 @@ type storeStatus struct {
 }
 
 func newStoreStatus(s repo.StoreOverview) storeStatus {
-	status := storeStatus{Name: s.Name, DiskSize: s.DiskSize, DiskFree: s.DiskFree}
-	if s.Down != nil {
-		status.Down = s.Down.Error()
-	}
-	return status
+	return storeStatus{s.Name, s.Reason(), s.DiskSize, s.DiskFree}
 }
 
 func getStatus(c *call) error {

@@ -43,6 +43,17 @@ type StoreOverview struct {
 	DiskSize, DiskFree int64
 }
 
+// Reason says in plain words why the store is down, and is empty if it is not.
+func (s StoreState) Reason() string {
+	switch {
+	case s.Down == nil:
+		return ""
+	case s.Empty:
+		return "its folder is empty or does not exist, as when its disk is not connected"
+	}
+	return s.Down.Error()
+}
+
 // Overview answers "is everything safe?" from the results in [Home.Checks]. It reads
 // no content, so it is as quick as [Repo.List].
 func (r *Repo) Overview(ctx context.Context) (Overview, error) {

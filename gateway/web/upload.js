@@ -23,7 +23,8 @@ async function showLevels() {
     cells[2].textContent = `${(1 + (choice.set ?? choice).overhead).toFixed(2)}×`;
   }
   // On several stores a higher level can take less space, and the command chooses so too.
-  if (plan.set && !settings.level_given && !levelPicked) levelRow(plan.set.level).querySelector("input").checked = true;
+  const cheapest = $("encrypt").checked ? plan.set?.encrypted_level : plan.set?.level;
+  if (cheapest && !settings.level_given && !levelPicked) levelRow(cheapest).querySelector("input").checked = true;
 }
 
 function levelRow(level) {

@@ -122,6 +122,10 @@ func (c *planFileCommand) forPath(ctx context.Context, path string, q forecast.Q
 	if slices.ContainsFunc(passes, func(e repo.Encoded) bool { return e.Size != first.Size || e.Files != first.Files }) {
 		c.warn("%s changed while it was read, so the plan may not hold for it", first.Name)
 	}
+	// A put chooses the level of a folder for its typical file.
+	if f.Set, err = q.SetFor(first.Size / int64(max(1, first.Files))); err != nil {
+		return err
+	}
 	return c.print(first.Name+": "+describeSize(first.Size, first.Files), f)
 }
 
@@ -148,11 +152,14 @@ func (c *planFileCommand) print(subject string, f *forecast.File) error {
 		if f.Set != nil {
 			p.line("It leaves out the second copies that a set keeps, so the true risk is no higher.")
 			if c.config.Level == nil {
-				p.line("Without --level, put chooses %s.", f.Set.Level)
+				p.line("Without --level, put chooses %s, or %s if it encrypts.", f.Set.Level, f.Set.EncryptedLevel)
 			}
 		} else {
 			p.line("Batch depth is the size of the postage batch that an upload to Swarm needs.")
 			p.line("A depth with ~ is an estimate, too small with a chance of at most %s.", formatShare(f.BatchRisk))
+		}
+		if c.loss.value == nil && f.Set == nil {
+			p.line("At the loss that each level is built for, the Swarm paper's formula gives a risk of %s.", formatChance(f.PaperRisk))
 		}
 		if advice := f.Advice; advice != nil {
 			p.line("")

@@ -20,6 +20,8 @@ type verdict struct {
 	refs     []propolis.Reference
 	findings []finding
 	listing  listing
+	// reasons says why each store is down. It is nil until one is found to be.
+	reasons map[string]string
 	// held prints the first finding. It waits for a second, since a lone one is printed in full.
 	held  func(*printer)
 	meter meter
@@ -40,6 +42,12 @@ func (v *verdict) found(ctx context.Context, h repo.Health) {
 	f := finding{Health: h, own: v.nextSteps(ctx, h)}
 	for _, down := range downStores([]repo.Health{h}) {
 		f.Next = append(f.Next, v.stepFor(down))
+	}
+	if len(f.Next) > 0 && v.reasons == nil {
+		v.reasons = make(map[string]string)
+		for _, s := range v.repo.Stores(ctx) {
+			v.reasons[s.Name] = s.Reason()
+		}
 	}
 	f.Next = append(f.Next, f.own...)
 	v.findings = append(v.findings, f)
@@ -121,7 +129,7 @@ func (v *verdict) printDownStores(p *printer, report repo.Report) {
 	down := downStores(report.Files)
 	for _, d := range down {
 		p.line("down  %s", cmp.Or(d.name, strings.Join(d.first.In, ", "), "the store"))
-		p.row("reason", "%s", d.reason)
+		p.row("reason", "%s", cmp.Or(v.reasons[d.name], d.reason))
 		p.row("next", "%s", v.stepFor(d))
 	}
 	exposed := countFiles(report, func(h repo.Health) bool {

@@ -45,7 +45,7 @@ func (q Question) Validate() error {
 	case q.BatchRisk != nil && !between(*q.BatchRisk):
 		return errors.New("the batch risk must be above 0 and below 100%")
 	}
-	_, err := q.set(0)
+	_, err := q.SetFor(0)
 	return err
 }
 
@@ -154,7 +154,7 @@ func (q Question) answer(trees forest, measure func(tree.Scheme) (usage, error))
 		return nil, err
 	}
 	f.PaperRisk = paper.Failure
-	if f.Set, err = q.set(f.Size / int64(f.Trees)); err != nil {
+	if f.Set, err = q.SetFor(f.Size / int64(f.Trees)); err != nil {
 		return nil, err
 	}
 

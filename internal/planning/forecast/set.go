@@ -15,8 +15,9 @@ type Set struct {
 	Stores int `json:"stores"`
 	// Survive is how many of them, whichever they are, may be lost.
 	Survive int `json:"survive"`
-	// Level is the one that a put chooses if it is given none.
-	Level propolis.Level `json:"level"`
+	// Level and EncryptedLevel are those that a put chooses if it is given none.
+	Level          propolis.Level `json:"level"`
+	EncryptedLevel propolis.Level `json:"encrypted_level"`
 }
 
 // A SetCost is what one level takes in all the stores of a set together. That is more
@@ -28,17 +29,19 @@ type SetCost struct {
 	Overhead float64 `json:"overhead"`
 }
 
-// set returns how a put spreads a file of the given size, or nil for a single store.
-func (q Question) set(size int64) (*Set, error) {
+// SetFor returns how a put spreads files of the given size, or nil for a single store.
+func (q Question) SetFor(size int64) (*Set, error) {
 	var opts []propolis.Option
 	if q.Survive != nil {
 		opts = append(opts, propolis.WithSurvive(*q.Survive))
 	}
-	plan, err := propolis.PlanPut(context.Background(), imaginarySet{store.Discard, max(1, q.Stores)}, size, opts...)
-	if err != nil || plan.Stores == 1 {
+	ctx, stores := context.Background(), imaginarySet{store.Discard, max(1, q.Stores)}
+	plain, err := propolis.PlanPut(ctx, stores, size, opts...)
+	if err != nil || plain.Stores == 1 {
 		return nil, err
 	}
-	return &Set{plan.Stores, plan.Survives, plan.Level}, nil
+	encrypted, err := propolis.PlanPut(ctx, stores, size, append(opts, propolis.WithEncryption(true))...)
+	return &Set{plain.Stores, plain.Survives, plain.Level, encrypted.Level}, err
 }
 
 // An imaginarySet has members that are always up, and hold nothing.
