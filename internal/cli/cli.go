@@ -62,7 +62,7 @@ for damage that can be repaired, 4 for lost data, and 130 after an interrupt.`,
 		SilenceUsage:  true,
 	}
 	flags := root.PersistentFlags()
-	flags.StringArrayVar(&a.storeFlags, "store", nil, "a `STORE`: a directory, loose:DIR, s3://bucket/prefix or bee:http://host:port; may repeat")
+	flags.StringArrayVar(&a.storeFlags, "store", nil, "use this `STORE`: a directory, loose:DIR, s3://bucket/prefix or bee:http://host:port; repeat it for several")
 	flags.StringVar(&a.configFlag, "config", "", "read defaults from this `FILE` (or $PROPOLIS_CONFIG)")
 	flags.StringVar(&a.batchFlag, "batch", "", "the `ID` of the postage batch that pays a bee: store (or $PROPOLIS_BATCH)")
 	flags.StringVar(&a.passphraseFlag, "passphrase-file", "", "read the passphrase of your key from this `FILE` (or set $PROPOLIS_PASSPHRASE)")

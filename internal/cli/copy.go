@@ -23,9 +23,10 @@ func (a *app) copyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "copy --to STORE... NAME|REF...",
 		Short: "Copy files or directories to other stores, under the same references",
-		Long: `Copy each file or directory from --store to --to, with its reference unchanged.
-What the source lacks is rebuilt on the way, and the source is not written to. Run
-again, it resumes. If a part is lost, it copies the rest and exits 4.`,
+		Long: `Copy each file or directory from your stores to those of --to. The copy has the same
+reference. Chunks that the source lacks are rebuilt on the way, and the source is not
+changed. If a copy is stopped, run it again to resume. If part of a file is lost, copy
+stores the rest and exits with code 4.`,
 		Example:           `  propolis copy --to bee:http://localhost:1633 --batch ID REF`,
 		Args:              wantArgs(1, -1, "one or more references"),
 		ValidArgsFunction: a.completeReferences,

@@ -40,7 +40,7 @@ func (a *app) getCommand() *cobra.Command {
 		Short: "Read a file or directory back",
 		Long: `Read a file to stdout or to -o, or restore a directory into -o. Every chunk is
 verified, and what is missing or corrupt is rebuilt. With -o, the result appears
-whole or not at all. If bytes are beyond recovery, get names them and exits 4.`,
+whole or not at all. If some bytes are lost, get says which, and exits with code 4.`,
 		Example: `  propolis get REF -o report.pdf
   propolis get site/css/site.css
   propolis get photos/2024 -o restored
@@ -57,7 +57,7 @@ whole or not at all. If bytes are beyond recovery, get names them and exits 4.`,
 	flags.BoolVar(&c.salvage, "salvage", false, "write what survives, with zeros for what is lost")
 	flags.BoolVar(&c.showStats, "stats", false, "print the counts of requests, misses and rebuilt chunks")
 	addFlag(cmd, &c.strategy, "strategy", propolis.ParseStrategy, "the `STRATEGY`: none, data, prox, race or auto (default)", "none", "data", "prox", "race", "auto")
-	flags.BoolVar(&c.noFallback, "no-fallback", false, "hold the strategy to its definition, even if the read then fails")
+	flags.BoolVar(&c.noFallback, "no-fallback", false, "ask only for the chunks that the strategy names, even if the read then fails")
 	addFlag(cmd, &c.overlay, "overlay", chunk.ParseAddress, "prefer chunks near this `ADDRESS` (default: a Bee node's own)")
 	addFlag(cmd, &c.inFlight, "in-flight", parseCount, "ask for at most `N` chunks at a time (default 1024)")
 	addFlag(cmd, &c.memory, "memory", parseSize, "read ahead and cache at most `SIZE` (default 32MiB)")

@@ -21,8 +21,9 @@ func (a *app) hashCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "hash PATH|-",
 		Short: "Print the reference of a file or folder, and store nothing",
-		Long: `Print the reference that put gives a file, a folder or stdin at the same level,
-and store nothing. For a file it is the one that Bee's POST /bytes gives.`,
+		Long: `Print the reference that a file, a folder or stdin would get from "propolis put" at
+the same level. Nothing is stored. An upload of the file to Swarm with Bee's
+POST /bytes gets the same reference.`,
 		Args: wantArgs(1, 1, `one file or folder, or "-" for stdin`),
 		RunE: a.run(c.run),
 	}

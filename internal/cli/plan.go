@@ -14,12 +14,13 @@ import (
 func (a *app) planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
-		Short: "Work out what a level costs and what it buys",
-		Long: `Work out what a level costs and what it buys, before anything is stored. No store
-is opened.
+		Short: "Work out how much space each level takes, and how safe it is",
+		Long: `Work out how much space each level takes and how safe it is, before you store anything.
+Start with "plan file". The other commands compute the tables and figures of the paper
+that describes Swarm's erasure coding. No store is opened.
 
 Loss is the chance that one chunk goes missing, independently of the others.
-Alpha is the accepted chance that a group of chunks is beyond recovery.`,
+Alpha is the accepted chance that a group of chunks cannot be rebuilt.`,
 		Example: `  propolis plan file backup.tar
   propolis plan file 1TB --loss 2% --target 1e-6
   propolis plan parities --chunks 100 --loss 5%`,

@@ -20,14 +20,14 @@ type redundancyFlags struct {
 }
 
 func (f *redundancyFlags) addFlags(cmd *cobra.Command) {
-	addLevelFlag(cmd, &f.level, "the `LEVEL` of one-chunk files, which do not record theirs (default: as it was put)")
-	addFlag(cmd, &f.replicas, "replicas", parseCount, "the root should have `N` replicas (default: as it was put)")
+	addLevelFlag(cmd, &f.level, "the `LEVEL` to expect of files up to 4 KiB, which do not record it (default: as it was put)")
+	addFlag(cmd, &f.replicas, "replicas", parseCount, "expect `N` spare copies of each file's first chunk (default: as it was put)")
 	addSurviveFlag(cmd, &f.survive)
 	addTimeoutFlag(cmd, &f.timeout)
 }
 
 func addSurviveFlag(cmd *cobra.Command, o *optional[int]) {
-	addFlag(cmd, o, "survive", parseCount, "survive the loss of any `F` stores (default 1 with several)")
+	addFlag(cmd, o, "survive", parseCount, "survive the loss of any `F` stores (default 1 if there are several)")
 }
 
 func (f *redundancyFlags) protection() repo.Protection {

@@ -29,17 +29,17 @@ func (a *app) putCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "put PATH|-",
 		Short: "Store a file or folder and print its reference",
-		Long: `Store a file, a folder or stdin, and print its reference once it is durable. From
-then on its name works wherever the reference does. Putting a name again makes a
-new version of it.
+		Long: `Store a file, a folder or stdin, and print its reference once it is safely stored. A
+reference is the hash that identifies the content. Other commands take the name in its
+place. If you put the same name again, that makes a new version.
 
 With --archive, modes, times, symbolic links and empty folders are kept too, and a
 second put reads only the files that have changed.
 
-The level says how much loss it is built for: none, medium (1% of its chunks),
-strong (5%), insane (10%) or paranoid (50%). With several stores it also outlives
-any one of them, and unless you give a level it takes the one that does so in the
-least space.`,
+The level says what share of its chunks a file is built to lose: none, medium (1%),
+strong (5%), insane (10%) or paranoid (50%). With several stores, a file also survives
+the loss of any one of them. Unless you give a level, put then chooses the one that
+takes the least space. "propolis plan file" shows what each level costs.`,
 		Example: `  propolis put --level strong --encrypt report.pdf
   propolis put --archive --exclude node_modules/ project
   tar c photos | propolis put --as photos.tar --store /mnt/a --store /mnt/b -
@@ -50,7 +50,7 @@ least space.`,
 	addLevelFlag(cmd, &c.level, "the `LEVEL`: none, medium (default), strong, insane or paranoid")
 	addSwitch(cmd, &c.encrypt, "encrypt", "encrypt it; the reference then holds the key")
 	cmd.Flags().BoolVar(&c.freshKeys, "fresh-keys", false, "encrypt under random keys, so that it shares no chunk with any other put")
-	addFlag(cmd, &c.replicas, "replicas", parseCount, "give the root `N` replicas, if that is more than the level's")
+	addFlag(cmd, &c.replicas, "replicas", parseCount, "keep `N` spare copies of the file's first chunk, if that is more than the level keeps")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.as, "as", parseName, "list it under this `NAME` (default: its own, or \"stdin\")")
 	cmd.Flags().BoolVar(&c.reread, "reread", false, "with --archive, read even the files that look unchanged")

@@ -23,9 +23,12 @@ func (a *app) repairCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "repair [NAME|REF...]",
 		Short: "Rebuild and write back what is missing or corrupt",
-		Long: `Rebuild and write back what is missing or corrupt in each file or directory, or in
-every entry, and mend each store's index and records. It mends all that it can even
-if a part is lost, is safe to stop, and exits as a check after it would.`,
+		Long: `Rebuild the chunks that are missing or corrupt, and write them back to the stores.
+Without an argument, repair covers every entry. It also fixes each store's index and
+records. If part of a file is lost, it still repairs the rest, and --from restores
+that part from your original. You can stop a repair at any time, and run it again.
+
+The report and the exit code are those that "propolis check" would give afterwards.`,
 		Example: `  propolis repair
   propolis repair --from report.pdf REF
   propolis repair --renew --batch ID REF
@@ -35,11 +38,11 @@ if a part is lost, is safe to stop, and exits as a check after it would.`,
 	}
 	c.addFlags(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&c.from, "from", "", "mend what parities cannot from the original file or folder at `PATH`")
-	flags.StringArrayVar(&c.adopt, "adopt", nil, "take on a `STORE`, in place of one that is down or left out, or else in addition")
-	flags.StringArrayVar(&c.retire, "retire", nil, "let go of a `STORE` that has no replacement, and restore its share on the others")
+	flags.StringVar(&c.from, "from", "", "restore lost data from the original file or folder at `PATH`")
+	flags.StringArrayVar(&c.adopt, "adopt", nil, "add a `STORE` to the set; it replaces a store that is down or not named, if there is one")
+	flags.StringArrayVar(&c.retire, "retire", nil, "remove a `STORE` from the set, and rebuild its share on the other stores")
 	flags.BoolVar(&c.scan, "scan", false, "first read every chunk, and list the plain files that have no record")
-	flags.BoolVar(&c.scatter, "scatter", false, "store again what the first release left in single pack files, so that it survives the loss of any one")
+	flags.BoolVar(&c.scatter, "scatter", false, "spread data from the first release over several pack files, so that it survives the loss of one")
 	flags.BoolVar(&c.renew, "renew", false, "upload everything to Swarm again, under the postage batch of --batch")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")
 	return cmd

@@ -36,12 +36,15 @@ func (a *app) serveCommand() *cobra.Command {
 	c := &serveCommand{app: a}
 	cmd := &cobra.Command{
 		Use:   "serve",
-		Short: "Serve the stores through Bee's HTTP API and a web page",
-		Long: `Serve the stores through Bee's HTTP API, with a web page at /. It prints its URL
-on stdout and logs to stderr. On a signal it lets requests finish, and exits 0.
+		Short: "Serve a web page and Bee's HTTP API for your stores",
+		Long: `Serve a web page for your stores, and the HTTP API of Bee, the node of the Swarm
+network. The page shows whether everything is safe, and lets you store, find, download
+and repair files. The URL is printed on stdout, and the log on stderr. After Ctrl-C,
+requests that are under way get 30 seconds to finish.
 
-Anyone who can reach it and knows a reference can read that file. On any address
-but loopback, writes and the catalogue need a token.`,
+Anyone who can reach the gateway and knows a reference can read that file. If you
+listen on an address that other machines can reach, then writing and listing entries
+need a token.`,
 		Example: `  propolis serve --scrub 24h
   propolis serve --listen :8080 --read-only`,
 		Args: wantArgs(0, 0, "no arguments"),
@@ -49,7 +52,7 @@ but loopback, writes and the catalogue need a token.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&c.listen, "listen", "127.0.0.1:1633", "listen on this `ADDR`")
-	flags.StringVar(&c.token, "token", "", "ask for this bearer `TOKEN` for writes and the catalogue ($PROPOLIS_TOKEN keeps it out of ps)")
+	flags.StringVar(&c.token, "token", "", "require this bearer `TOKEN` for writing and for listing entries ($PROPOLIS_TOKEN keeps it out of ps)")
 	flags.BoolVar(&c.readOnly, "read-only", false, "refuse all writes")
 	addFlag(cmd, &c.scrub, "scrub", parseInterval, "check and repair every entry each `INTERVAL`, such as 12h or 7d")
 	addLevelFlag(cmd, &c.level, "the `LEVEL` of an upload that names none (default medium)")
