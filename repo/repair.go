@@ -62,7 +62,11 @@ func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.
 		h.DryRun = opts.DryRun
 		return h, err
 	}
-	return p.run(ctx, r, refs)
+	report, err := p.run(ctx, r, refs)
+	if err == nil && r.setChanged && len(refs) == 0 && !opts.Scan {
+		return r.repairUnlisted(ctx, opts, report)
+	}
+	return report, err
 }
 
 // A mended is a subject that a repair has left healthy.

@@ -2,6 +2,7 @@ package repo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -69,29 +70,9 @@ func (p *pass) recordRoots(ctx context.Context, r *Repo) error {
 	if err != nil {
 		return err
 	}
-	var whole []Root
-	var encrypted int
-	for _, root := range roots {
-		switch {
-		case root.Encrypted:
-			encrypted++
-		case root.Incomplete:
-			// It may be what a prune has left of something forgotten.
-			p.addGap(r, fmt.Errorf(`%v has no record and is partly lost, so it was not listed: "propolis get --salvage" saves what is left`, root.Reference))
-		default:
-			whole = append(whole, root)
-		}
-	}
-	if encrypted > 0 {
-		r.warn("found %s that no record here opens; only a whole reference can check or repair those", plural(encrypted, "encrypted root"))
-	}
+	whole, refs := r.wholeRoots(roots, func(partlyLost error) { p.addGap(r, partlyLost) })
 	if len(whole) == 0 {
 		return nil
-	}
-
-	refs := make([]propolis.Reference, len(whole))
-	for i, root := range whole {
-		refs[i] = root.Reference
 	}
 	// No record says at which level they were put, and a check works that out.
 	report, err := r.Check(ctx, CheckOptions{Scope: Scope{Protection: p.Protection, FilesOnly: true, Timeout: p.Timeout}, Quick: true}, refs...)
@@ -114,4 +95,56 @@ func (p *pass) recordRoots(ctx context.Context, r *Repo) error {
 		}
 		return nil
 	})
+}
+
+// wholeRoots returns the roots that a repair can cover, and their references. It warns
+// of the encrypted ones. One that is partly lost may be what a prune has left of
+// something forgotten, so the caller decides what to make of those.
+func (r *Repo) wholeRoots(roots []Root, partlyLost func(error)) (whole []Root, refs []propolis.Reference) {
+	var encrypted int
+	for _, root := range roots {
+		switch {
+		case root.Encrypted:
+			encrypted++
+		case root.Incomplete:
+			partlyLost(fmt.Errorf(`%v has no record and is partly lost, so it was left out: "propolis get --salvage" saves what is left`, root.Reference))
+		default:
+			whole, refs = append(whole, root), append(refs, root.Reference)
+		}
+	}
+	if encrypted > 0 {
+		r.warn("found %s that no record here opens; only a whole reference can check or repair those", plural(encrypted, "encrypted root"))
+	}
+	return whole, refs
+}
+
+// repairUnlisted follows the repair of every entry in a set that has changed. Files
+// with no record have lost their share too, so it repairs those and adds them to the
+// report. A scan reads everything again, so it first looks for a sign of any.
+func (r *Repo) repairUnlisted(ctx context.Context, opts RepairOptions, report Report) (Report, error) {
+	quiet := *r
+	quiet.opts.Warn = nil // the repair has said it all
+	usage, err := quiet.Usage(ctx, UsageOptions{})
+	if err == nil && !slices.ContainsFunc(usage.Stores, func(s Space) bool { return s.Unclaimed > 0 }) {
+		return report, nil
+	}
+	roots, err := r.Scan(ctx, ScanOptions{Progress: opts.Progress})
+	if errors.Is(err, errors.ErrUnsupported) {
+		r.warn("any file that is not on the list was left out, since %v", err)
+		return report, nil
+	} else if err != nil {
+		gap := fmt.Sprintf("any file that is not on the list was left out: %v", err)
+		r.warn("%s", gap)
+		report.Gaps, report.Status = append(report.Gaps, gap), max(report.Status, propolis.Unknown)
+		return report, ctx.Err()
+	}
+	_, refs := r.wholeRoots(roots, func(partlyLost error) { r.warn("%v", partlyLost) })
+	if len(refs) == 0 {
+		return report, nil
+	}
+	r.warn(`also repairing %s with no record, which "propolis repair --scan" would add to the list`, plural(len(refs), "file"))
+	opts.FilesOnly = true
+	more, err := r.Repair(ctx, opts, refs...)
+	report.Files, report.Status = append(report.Files, more.Files...), max(report.Status, more.Status)
+	return report, err
 }

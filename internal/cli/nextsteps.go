@@ -85,9 +85,6 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		next = append(next, fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
 	case h.Status == propolis.Lost:
 		next = append(next, fmt.Sprintf("%s --from ORIGINAL %s", repair, ref))
-		if slices.ContainsFunc(h.Affected, func(p repo.Part) bool { return p.Node && p.Status == propolis.Lost }) {
-			next[len(next)-1] = "put the original again, with the same flags"
-		}
 		next = append(next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
 	case h.Status == propolis.Damaged && h.Missing+h.Corrupt == 0 && h.Feed != nil && h.Feed.Missing > 0:
 		next = append(next, "only the feed's owner, or a copy of the feed, can restore its updates: propolis copy --store COPY --to STORE "+ref)
