@@ -24,8 +24,9 @@ const (
 	near = 1 << 20
 	// A run of minRun bytes earns a window gain times as long.
 	minRun, gain = 64 << 10, 32
-	// idleReads of other files go by before a file's window may be taken.
-	idleReads = 4 * maxWindows
+	// idleReads of other files go by before a file's window may be taken. If the
+	// window has reached the end of its file, finishedReads are enough.
+	idleReads, finishedReads = 4 * maxWindows, maxWindows / 2
 	// maxWindowAge bounds how long damage that changes no file's time goes unseen.
 	maxWindowAge = time.Minute
 	maxStreams   = 1024
@@ -68,6 +69,8 @@ type stream struct {
 	start  int64
 	file   fs.FileInfo
 	read   time.Time
+	// served is the end of the last read from the window.
+	served int64
 	// avoid is the end of a window that could not be read.
 	avoid int64
 }
@@ -91,7 +94,7 @@ func (r *readAhead) readAt(d *directory, name string, p []byte, offset int64) bo
 			return false
 		}
 	}
-	s.run = 0
+	s.run, s.served = 0, end
 	copy(p, s.window[offset-s.start:])
 	return true
 }
@@ -126,10 +129,15 @@ func (r *readAhead) lend(s *stream) bool {
 		s.window, r.holders = buffers[len(r.holders)][:0], append(r.holders, s)
 		return true
 	}
-	for i, idle := range r.holders {
-		if r.reads-idle.lastRead > idleReads && idle.mu.TryLock() {
-			r.holders[i], s.window, idle.window = s, idle.window[:0], nil
-			idle.mu.Unlock()
+	for i, holder := range r.holders {
+		idle := r.reads - holder.lastRead
+		if idle <= finishedReads || !holder.mu.TryLock() {
+			continue
+		}
+		if idle > idleReads || holder.finished() {
+			r.holders[i], s.window, holder.window = s, holder.window[:0], nil
+		}
+		if holder.mu.Unlock(); s.window != nil {
 			return true
 		}
 	}
@@ -149,6 +157,11 @@ func (r *readAhead) forget(d *directory) {
 }
 
 func (s *stream) end() int64 { return s.start + int64(len(s.window)) }
+
+// finished reports whether a reader has come to the end of the file, or nearly.
+func (s *stream) finished() bool {
+	return len(s.window) > 0 && s.end() == s.file.Size() && s.end()-s.served < near
+}
 
 func (s *stream) holds(offset, end int64) bool {
 	return len(s.window) > 0 && s.start <= offset && end <= s.end()

@@ -62,6 +62,9 @@ func (n *nearby) noteHit(ctx context.Context, id packfile.ID) {
 		return
 	}
 	t, err := loadMemTable(ctx, n.backend, openSource(ctx, n.backend, n.backend.ReadTable, packfile.Name{ID: id, Kind: packfile.Pack}))
+	if err != nil && ctx.Err() != nil {
+		return // which says nothing of the pack, so the next hit tries again
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.hitsLeft[id] = hitsToReload; err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"strings"
 	"sync"
 
@@ -77,7 +78,7 @@ func tinyPut(ctx context.Context, p program.Program) trial {
 }
 
 // meanRun reads a stored file and verifies it. It returns the mean number of bytes
-// that were read between jumps from one of the store's files to another.
+// that were read between jumps from one pack to another.
 func meanRun(ctx context.Context, f *storedFile, size int64) (float64, error) {
 	ref, err := propolis.ParseReference(f.ref)
 	if err != nil {
@@ -97,7 +98,7 @@ func meanRun(ctx context.Context, f *storedFile, size int64) (float64, error) {
 	return float64(disk.bytes) / float64(disk.jumps), err
 }
 
-// A jumpCounter counts the reads that are from another file than the one before.
+// A jumpCounter counts the reads that are from another pack than the one before.
 type jumpCounter struct {
 	vfs.FS
 	mu           sync.Mutex
@@ -107,8 +108,8 @@ type jumpCounter struct {
 
 func (c *jumpCounter) Open(path string) (vfs.File, error) {
 	f, err := c.FS.Open(path)
-	if err != nil {
-		return nil, err
+	if err != nil || filepath.Ext(path) != ".pack" {
+		return f, err
 	}
 	return countedFile{f, c, path}, nil
 }
