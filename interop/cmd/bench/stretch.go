@@ -178,7 +178,8 @@ func par2Keeper(ctx context.Context, b *bench, size int64, percent float64) (kee
 		return keeper{}, err
 	}
 	tables, err := diskSize(b.path("probe"))
-	spare := max(4, int(math.Round(par2Blocks*(percent/100-float64(tables)/float64(size)))))
+	const leastSpare = 16 // for a quick run, where the tables outweigh the file
+	spare := max(leastSpare, int(math.Round(par2Blocks*(percent/100-float64(tables)/float64(size)))))
 	return keeper{
 		name: "par2",
 		keep: func(dir string) error {
