@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"runtime/debug"
 	"strings"
 	"sync"
 	"time"
@@ -117,11 +116,7 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 	}
 	opts.Logger.Info("listening", "url", listening.URL, "stores", r.Names())
 
-	if os.Getenv("GOGC") == "" {
-		// The heap is mostly buffers without pointers. Collecting it is cheap, and
-		// letting it double first is not.
-		debug.SetGCPercent(40)
-	}
+	collectEarly()
 	var scrubbing sync.WaitGroup
 	defer scrubbing.Wait()
 	ctx, cancel := context.WithCancel(ctx)
