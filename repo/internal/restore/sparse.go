@@ -9,6 +9,9 @@ const (
 	blockSize = 4096
 	// writebackStep is how much is written before the disk is told to begin on it.
 	writebackStep = 8 << 20
+	// leastWriteback is the shortest end of a file that is worth telling it of. In a
+	// folder, the disk then works on most of the bytes while later files are read.
+	leastWriteback = 32 << 10
 )
 
 var zeroBlock [blockSize]byte
@@ -36,11 +39,16 @@ func (w *sparseWriter) Write(p []byte) (int, error) {
 		return start, err
 	}
 	w.offset += int64(len(p))
-	if w.written-w.started >= writebackStep {
+	w.writeBack(writebackStep)
+	return len(p), nil
+}
+
+// writeBack has the disk begin on the latest bytes, if there are at least so many.
+func (w *sparseWriter) writeBack(least int64) {
+	if w.written-w.started >= least {
 		startWriteback(w.file, w.started, w.written-w.started)
 		w.started = w.written
 	}
-	return len(p), nil
 }
 
 func (w *sparseWriter) writeAt(p []byte, offset int64) error {
@@ -54,6 +62,7 @@ func (w *sparseWriter) writeAt(p []byte, offset int64) error {
 
 // finish gives the file its length, if it ends with a hole.
 func (w *sparseWriter) finish() error {
+	w.writeBack(leastWriteback)
 	if w.written == w.offset {
 		return nil
 	}
