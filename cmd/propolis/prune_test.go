@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -163,5 +164,12 @@ func TestAPruneFreesAFullDisk(t *testing.T) {
 		if o.code != 0 {
 			t.Errorf("%s: %+v", store, o)
 		}
+	}
+}
+
+func TestTheExampleOfFreeingSpace(t *testing.T) {
+	t.Parallel()
+	if out := newUser(t).shell(blocks(t, "docs/space.md", "sh")); !regexp.MustCompile(`would free [1-9].*\nfreed [1-9]`).MatchString(out) {
+		t.Errorf("it prints %s", out)
 	}
 }
