@@ -53,6 +53,8 @@ var jobs = []job{
 	{"scale", "pace and peak memory of the commands at 512 MiB and 4 GiB", scaleJob},
 	{"lookup", "a small get from an empty, a large and a fragmented store", lookupJob},
 	{"crowded", "a put into a store of 60 million chunks", crowdedJob},
+	{"prune", "a prune of 10 GiB of which half is forgotten, beside a check", pruneJob},
+	{"marking", "the memory of a prune over 30 million chunks", markingJob},
 	{"release", "put, get and check beside the first release, and jumps between packs", releaseJob},
 	{"entries", "ls, check and repair over 1,000 and 10,000 entries", entriesJob},
 	{"tree", "Go's source tree, beside Bee's POST /bzz", treeJob},
