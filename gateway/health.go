@@ -29,7 +29,7 @@ func getStewardship(c *call) error {
 	if p.err != nil {
 		return p.err
 	}
-	err := unreadable(c.repo.Check(c.ctx, repo.CheckOptions{Scope: repo.Scope{FilesOnly: true, Workers: c.workers()}}, ref))
+	err := unreadable(c.repo.Check(c.ctx, repo.CheckOptions{Scope: repo.Scope{FilesOnly: true, Workers: c.workers()}}, repo.Target{Reference: ref}))
 	if err != nil && !errors.Is(err, propolis.ErrLost) {
 		return err
 	}
@@ -46,7 +46,7 @@ func putStewardship(c *call) error {
 		return p.err
 	}
 	renew := c.request.Header.Get("Swarm-Postage-Batch-Id") != "" && slices.ContainsFunc(place.Members(c.ctx, c.store), isNode)
-	if err := unreadable(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, Renew: renew}, ref)); err != nil {
+	if err := unreadable(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, Renew: renew}, repo.Target{Reference: ref})); err != nil {
 		return err
 	}
 	return c.acknowledge(http.StatusOK)
@@ -80,7 +80,7 @@ func getCheck(c *call) error {
 	}
 	return follow(p, func(scope repo.Scope) (report, error) {
 		opts.Scope = scope
-		result, err := newReport(c.repo.Check(c.ctx, opts, ref))
+		result, err := newReport(c.repo.Check(c.ctx, opts, repo.Target{Reference: ref}))
 		result.Map = groups.sorted()
 		return result, err
 	})
@@ -90,7 +90,7 @@ func postRepair(c *call) error {
 	p := &params{call: c}
 	to, ref, dryRun := p.destination(), p.reference(), query(p, "dry_run", parseBool, false)
 	return follow(p, func(scope repo.Scope) (report, error) {
-		return newReport(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, DryRun: dryRun}, ref))
+		return newReport(to.Repair(c.ctx, repo.RepairOptions{Scope: scope, DryRun: dryRun}, repo.Target{Reference: ref}))
 	})
 }
 

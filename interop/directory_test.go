@@ -168,7 +168,7 @@ func TestWeReadAndRepairASiteThatBeeStored(t *testing.T) {
 		})...)
 		weReadTree(t, st, ref, files)
 		scope := repo.Scope{Protection: repo.Protection{Level: &s.level}}
-		health, err := repo.New(st, nil, repo.Options{}).Repair(t.Context(), repo.RepairOptions{Scope: scope}, ref)
+		health, err := repo.New(st, nil, repo.Options{}).Repair(t.Context(), repo.RepairOptions{Scope: scope}, repo.Target{Reference: ref})
 		if err != nil || health.Status != propolis.Healthy || !maps.Equal(contents(t, node.Chunks.Store), stored) {
 			t.Errorf("a repair did not restore the chunks that Bee stored: %+v, %v", health, err)
 		}

@@ -127,6 +127,15 @@ func TestAPutMakesUpForWhatTheStoreHasLostSinceTheLast(t *testing.T) {
 	}
 }
 
+func TestDamageThatACheckFindsEmptiesTheCache(t *testing.T) {
+	b := newBackup(t)
+	b.put()
+	must(t, os.Remove(b.packs()[0]))
+	if status, reused := b.status(), b.put(); status == propolis.Healthy || reused > 0 {
+		t.Errorf("the store was %v, and the next put reused %d files", status, reused)
+	}
+}
+
 func TestAPlainPutLeavesOutTheCache(t *testing.T) {
 	b := newBackup(t)
 	b.put()

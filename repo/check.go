@@ -50,14 +50,15 @@ type CheckOptions struct {
 	Groups func(in Part, g propolis.GroupReport)
 }
 
-// Check reads and verifies every chunk of the references, or of every entry if none
+// Check reads and verifies every chunk of the targets, or of every entry if none
 // is given, and the stores' indexes and records. It adds nothing to the stores.
 // It saves what it finds in [Home.Checks], for [Repo.Overview], as [Repo.Repair] does.
+// For a target with a path, it covers that file or folder and the nodes that lead to it.
 //
 // Damage, loss and stores that cannot be asked are findings, and not errors: look at
 // [Report.Status]. Having nothing to check is an error that matches [ErrNoEntry].
-func (r *Repo) Check(ctx context.Context, opts CheckOptions, refs ...propolis.Reference) (Report, error) {
+func (r *Repo) Check(ctx context.Context, opts CheckOptions, targets ...Target) (Report, error) {
 	p := &pass{Scope: opts.Scope, verb: "check", options: []propolis.Option{propolis.WithQuick(opts.Quick)}}
 	p.treat = func(ctx context.Context, j job) (Health, error) { return j.check(ctx, opts.Groups) }
-	return p.run(ctx, r, refs)
+	return p.run(ctx, r, targets)
 }

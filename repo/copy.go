@@ -30,17 +30,22 @@ type Copied struct {
 
 // Copy stores a file or directory in dst under the same reference, and adds it to
 // the list there. It rebuilds what the original lacks, and does not write to r.
-// Copying again resumes.
+// Copying again resumes. A path in the target must be that of a file, which becomes
+// an entry of its own.
 //
 // If a part cannot be read, Copy stores the rest and adds no entry. That is no error:
 // [Health.Unreadable] of the result's Source says what is missing.
-func (r *Repo) Copy(ctx context.Context, dst *Repo, ref propolis.Reference, opts CopyOptions) (Copied, error) {
+func (r *Repo) Copy(ctx context.Context, dst *Repo, t Target, opts CopyOptions) (Copied, error) {
 	r = r.forOneRun()
 	l, err := r.load(ctx, false)
 	if err != nil {
 		return Copied{}, err
 	}
-	s := l.subjects()(ref)
+	s, err := r.fileOf(ctx, l.subjects()(t.Reference), t.Path)
+	if err != nil {
+		return Copied{}, err
+	}
+	ref := s.ref
 	// The promise of the original was for other stores.
 	due := opts.Protection.or(Protection{Replicas: &s.due.Replicas, Survive: dst.opts.Defaults.Survive})
 	plan, err := propolis.PlanPut(ctx, dst.store, 0, due.options()...)

@@ -43,7 +43,7 @@ type directoryJob struct {
 }
 
 func (j job) directory(ctx context.Context, m *manifest.Manifest, do verb) (Health, error) {
-	listing, err := m.List("")
+	listing, err := j.list(m)
 	if err != nil {
 		return Health{}, err
 	}

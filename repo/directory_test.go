@@ -47,17 +47,17 @@ func TestEveryNodeAndFileIsCoveredAtItsOwnLevel(t *testing.T) {
 	for level := range propolis.Paranoid + 1 {
 		ref, st, listing := putDirectory(t, propolis.WithLevel(level), propolis.WithEncryption(level%2 == 1))
 		whole := st.Contents()
-		if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref)); h.Status != propolis.Healthy || h.Level != level || h.Chunks != int64(len(whole)) || h.Files != 3 || h.Size != 9002 {
+		if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref})); h.Status != propolis.Healthy || h.Level != level || h.Chunks != int64(len(whole)) || h.Files != 3 || h.Size != 9002 {
 			t.Errorf("%v in %d chunks: %+v (%v)", level, len(whole), h, err)
 		}
 		for _, n := range listing.Nodes[:min(1, int(level))*len(listing.Nodes)] {
 			st.Delete(n.Reference.Address())
 		}
 		dst := teststore.New()
-		if _, err := over(st).Copy(t.Context(), over(dst), ref, repo.CopyOptions{}); !maps.Equal(dst.Contents(), whole) {
+		if _, err := over(st).Copy(t.Context(), over(dst), repo.Target{Reference: ref}, repo.CopyOptions{}); !maps.Equal(dst.Contents(), whole) {
 			t.Errorf("%v: copied %d of %d chunks (%v)", level, len(dst.Addresses()), len(whole), err)
 		}
-		if h, err := only(over(st).Repair(t.Context(), repo.RepairOptions{}, ref)); h.Status != propolis.Healthy || !maps.Equal(st.Contents(), whole) {
+		if h, err := only(over(st).Repair(t.Context(), repo.RepairOptions{}, repo.Target{Reference: ref})); h.Status != propolis.Healthy || !maps.Equal(st.Contents(), whole) {
 			t.Errorf("%v: %+v (%v)", level, h, err)
 		}
 	}
@@ -78,7 +78,7 @@ func TestANodeThatCannotBeReadIsNamed(t *testing.T) {
 			}
 			return fate
 		})
-		h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref))
+		h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref}))
 		if h.Status != want || h.Files != 1 || len(h.Affected) != 1 || h.Affected[0].Path != "dir/" || !h.Affected[0].Node {
 			t.Errorf("want %v: %+v (%v)", want, h, err)
 		}
@@ -91,7 +91,7 @@ func TestAFileThatOnlyStartsAsAManifestIsAFile(t *testing.T) {
 	if ref, err = propolis.Put(t.Context(), st, bytes.NewReader(st.Raw(ref.Address())[chunk.SpanSize:][:100])); err != nil {
 		t.Fatal(err)
 	}
-	if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, ref)); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
+	if h, err := only(over(st).Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref})); h.Status != propolis.Healthy || h.Size != 100 || h.Files != 0 {
 		t.Errorf("%+v (%v)", h, err)
 	}
 }
@@ -111,7 +111,7 @@ func TestContentWithPathsFarApartIsCountedOnceAndNamedForEach(t *testing.T) {
 	st.Delete(first.Address())
 	var options repo.CheckOptions
 	options.Protection.Level = new(propolis.None)
-	h, err := only(over(st).Check(t.Context(), options, ref))
+	h, err := only(over(st).Check(t.Context(), options, repo.Target{Reference: ref}))
 	if err != nil || h.Missing != 1 || h.Files != files || h.Size != 4*(files-2) || len(h.Affected) != 2 || h.Affected[1].Path != "2098" {
 		t.Errorf("%+v (%v)", h, err)
 	}

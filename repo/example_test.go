@@ -115,7 +115,7 @@ func ExampleRepo_Copy() {
 		log.Print(err)
 		return
 	}
-	copied, err := from.Copy(ctx, to, target.Reference, repo.CopyOptions{})
+	copied, err := from.Copy(ctx, to, target, repo.CopyOptions{})
 	if err == nil {
 		err = copied.Source.Unreadable()
 	}

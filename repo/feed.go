@@ -109,7 +109,7 @@ func (j job) feed(ctx context.Context, m *manifest.Manifest, latest feed.Update,
 	content.start.TotalBytes = -1
 	size, inline := content.inlineSize(ctx, latest.Root)
 	h := Health{Report: propolis.Report{Size: size}}
-	if !inline {
+	if !inline || j.path != "" {
 		var err error
 		if h, err = content.run(ctx, do); err != nil {
 			return Health{}, fmt.Errorf("update %d of the feed: %w", latest.Index, err)
@@ -120,7 +120,7 @@ func (j job) feed(ctx context.Context, m *manifest.Manifest, latest feed.Update,
 		return Health{}, err
 	}
 
-	if j.progress = nil; j.level == nil {
+	if j.progress, j.path = nil, ""; j.level == nil {
 		// Many clients give a feed's manifest no replicas, whatever the content has.
 		level, _ := j.levelOf(ctx)
 		j.level = &level

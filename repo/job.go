@@ -17,6 +17,8 @@ import (
 type job struct {
 	store store.Store
 	ref   propolis.Reference
+	// path, if set, narrows a directory to one file or folder.
+	path string
 	// level is that of the parts of one chunk. If nil, it is inferred.
 	level *propolis.Level
 	opts  []propolis.Option
@@ -43,7 +45,7 @@ func (r *Repo) newJob(s subject, asked Protection, progress func(Progress), opts
 	due = asked.or(due)
 	return job{
 		feedJob: feedJob{askedLevel: asked.Level},
-		store:   r.store, ref: s.ref, level: due.Level, start: Progress{Name: s.name, TotalBytes: s.size}, progress: progress,
+		store:   r.store, ref: s.ref, path: s.path, level: due.Level, start: Progress{Name: s.name, TotalBytes: s.size}, progress: progress,
 		opts: slices.Concat(Protection{nil, due.Replicas, due.Survive}.options(), opts, []propolis.Option{propolis.WithFlush(false)}),
 	}
 }
@@ -79,6 +81,8 @@ func (j job) run(ctx context.Context, do verb) (Health, error) {
 		return j.manifest(ctx, m, do)
 	case errors.Is(unopened, errors.ErrUnsupported):
 		return Health{}, unopened
+	case j.path != "" && isFile(unopened):
+		return Health{}, fmt.Errorf("%w %q: %w", ErrNoPath, j.path, unopened)
 	}
 	h, err := j.file(ctx, do)
 	if err != nil || h.Status > propolis.Damaged || isFile(unopened) {

@@ -204,6 +204,8 @@ type subject struct {
 	known bool
 	// items are its puts in these stores that are not forgotten.
 	items []*item
+	// path, if set, narrows a directory to one file or folder.
+	path string
 }
 
 // subjects returns a function that looks a reference up. Its name is that of its
@@ -218,14 +220,14 @@ func (l *ledger) subjects() func(propolis.Reference) subject {
 			} else {
 				s.due = it.Protection
 			}
-			found[it.Reference] = subject{it.Reference, it.Name, it.Size, s.due, true, append(s.items, it)}
+			found[it.Reference] = subject{it.Reference, it.Name, it.Size, s.due, true, append(s.items, it), ""}
 		}
 	}
 	// Of any other put only the level and the replicas hold here.
 	for _, it := range slices.Concat(l.elsewhere, l.here) {
 		if s := found[it.Reference]; len(s.items) == 0 {
 			due := record.Protection{Level: max(s.due.Level, it.Level), Replicas: max(s.due.Replicas, it.Replicas)}
-			found[it.Reference] = subject{it.Reference, it.Name, it.Size, due, true, nil}
+			found[it.Reference] = subject{it.Reference, it.Name, it.Size, due, true, nil, ""}
 		}
 	}
 	return func(ref propolis.Reference) subject {

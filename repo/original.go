@@ -25,18 +25,21 @@ type original struct {
 }
 
 // openOriginal returns nil if the repair has no original.
-func (r *Repo) openOriginal(ctx context.Context, opts RepairOptions, refs []propolis.Reference) (*original, error) {
+func (r *Repo) openOriginal(ctx context.Context, opts RepairOptions, targets []Target) (*original, error) {
 	if opts.From == "" {
 		return nil, nil //nolint:nilnil // As documented.
-	} else if len(refs) != 1 {
-		return nil, usagef("--from is the original of one reference, and there are %d", len(refs))
+	} else if len(targets) != 1 {
+		return nil, usagef("--from is the original of one reference, and there are %d", len(targets))
 	}
 	info, err := os.Stat(opts.From)
 	if err != nil {
 		return nil, err
 	}
+	if info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket|fs.ModeCharDevice) != 0 {
+		return nil, usagef("%s is a stream, and a repair reads its original in any order: save it as a file first", opts.From)
+	}
 	o := &original{repo: r, path: opts.From, folder: info.IsDir(), exclude: opts.Exclude}
-	if refs[0].Encrypted() {
+	if targets[0].Reference.Encrypted() {
 		if err := r.recoverKey(ctx); err != nil {
 			r.warn("%v", err)
 		}
@@ -46,7 +49,7 @@ func (r *Repo) openOriginal(ctx context.Context, opts RepairOptions, refs []prop
 		}
 	}
 	if len(o.keyings) == 0 {
-		o.keyings = []propolis.Option{propolis.WithEncryption(refs[0].Encrypted())}
+		o.keyings = []propolis.Option{propolis.WithEncryption(targets[0].Reference.Encrypted())}
 	}
 	return o, nil
 }
@@ -59,7 +62,7 @@ func (j job) repair(ctx context.Context, from *original) (Health, error) {
 		})
 	}
 	h, err := from.repairFiles(ctx, j)
-	if h.Status == propolis.Lost || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, propolis.ErrNotFound) {
+	if j.path == "" && (h.Status == propolis.Lost || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, propolis.ErrNotFound)) {
 		// Making nodes again takes reading the whole original, so it comes second.
 		written, errNodes := from.restoreNodes(ctx, j)
 		switch before := h.Written; {
@@ -98,10 +101,18 @@ func (o *original) repairFiles(ctx context.Context, j job) (Health, error) {
 // others may have changed since.
 func (o *original) repairFromFolder(ctx context.Context, j job, p part, opts []propolis.Option) (propolis.Report, error) {
 	first, err := propolis.Repair(ctx, j.store, p.ref, opts...)
-	if err != nil || first.Status != propolis.Lost || !filepath.IsLocal(p.Path) {
+	name, _ := j.relative(p.Path)
+	if err != nil || first.Status != propolis.Lost || !filepath.IsLocal(name) {
 		return first, err
 	}
-	second, err := o.repairFromFile(ctx, j, p, ospath.Join(o.path, p.Path), opts)
+	path := ospath.Join(o.path, name)
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			o.repo.warn("the original cannot be used: %v", err)
+		}
+		return first, nil
+	}
+	second, err := o.repairFromFile(ctx, j, p, path, opts)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, propolis.ErrNotFound) {
 		return first, nil
 	}

@@ -54,7 +54,7 @@ func TestTheOriginalRestoresAnEntryOfWhichNoChunkIsLeft(t *testing.T) {
 			}
 			_, err = other.ImportKeys(t.Context(), bytes.NewReader(text))
 			must(t, err)
-			report, err := other.Repair(t.Context(), repo.RepairOptions{From: src.Path, Exclude: []string{"*.tmp"}}, s.Reference)
+			report, err := other.Repair(t.Context(), repo.RepairOptions{From: src.Path, Exclude: []string{"*.tmp"}}, repo.Target{Reference: s.Reference})
 			if after := addressesIn(t, st); err != nil || report.Status != propolis.Healthy || len(after) != len(before) {
 				t.Errorf("%s, encryption %d: %d of %d chunks are back: %+v, %v", name, e, len(after), len(before), report, err)
 			}
@@ -75,7 +75,7 @@ func TestAFolderThatHasChangedRestoresTheNodesThatHaveNot(t *testing.T) {
 	must(t, err)
 	repairWithout := func(prefix string) propolis.Status {
 		st.Delete(listing.Nodes[slices.IndexFunc(listing.Nodes, func(n manifest.Node) bool { return n.Prefix == prefix })].Reference.Address())
-		report, err := r.Repair(t.Context(), repo.RepairOptions{From: dir}, s.Reference)
+		report, err := r.Repair(t.Context(), repo.RepairOptions{From: dir}, repo.Target{Reference: s.Reference})
 		must(t, err)
 		return report.Status
 	}

@@ -18,6 +18,7 @@ import (
 type pass struct {
 	Scope
 	verb    string
+	named   []Target // empty if it covers the list
 	treat   func(context.Context, job) (Health, error)
 	options []propolis.Option
 	// mends says that it writes to the stores.
@@ -29,14 +30,18 @@ type pass struct {
 	report Report
 }
 
-func (p *pass) run(ctx context.Context, r *Repo, refs []propolis.Reference) (Report, error) {
+func (p *pass) run(ctx context.Context, r *Repo, targets []Target) (Report, error) {
 	p.report = Report{Files: []Health{}, Indexes: []Fault{}, Records: []Fault{}}
 	var err error
-	if len(refs) == 0 {
+	if p.named = targets; len(targets) == 0 {
 		err = p.coverList(ctx, r)
 	} else {
 		err = p.cover(ctx, r, func(l *ledger) []propolis.Reference {
 			r.warnOfGaps(l.doubts)
+			refs := make([]propolis.Reference, len(targets))
+			for i, t := range targets {
+				refs[i] = t.Reference
+			}
 			return refs
 		})
 	}
@@ -175,19 +180,18 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 
 	v := &visit{pass: p, repo: r, setOfOne: r.setOfOne(ctx), overall: newOverall(refs, lookup)}
 	var repairs []mended
-	seen := make(map[propolis.Reference]bool)
-	for _, ref := range refs {
-		if seen[ref] {
-			continue
-		}
-		seen[ref] = true
-		s := lookup(ref)
+	for _, s := range p.subjects(refs, lookup) {
 		h, err := v.examine(ctx, s)
 		if err != nil {
 			return err
 		}
-		log.noteHealth(p, s, h)
-		if p.add(h, s, r.names); h.Status == propolis.Healthy {
+		if h.Missing+h.Corrupt > 0 && h.Status != propolis.Healthy || h.Status == propolis.Lost {
+			r.distrustCache()
+		}
+		if p.add(h, s, r.names); s.path != "" {
+			continue // a part says nothing of the whole
+		}
+		if log.noteHealth(p, s, h); h.Status == propolis.Healthy {
 			repairs = append(repairs, mended{s, h})
 		}
 	}
@@ -224,7 +228,7 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 		err = v.flush(ctx, j.store, h)
 	}
 	switch {
-	case ctx.Err() != nil || errors.Is(err, propolis.ErrOption) || errors.Is(err, propolis.ErrNotOriginal):
+	case ctx.Err() != nil || errors.Is(err, propolis.ErrOption) || errors.Is(err, propolis.ErrNotOriginal) || errors.Is(err, ErrNoPath):
 		return Health{}, cmp.Or(ctx.Err(), err)
 	case err != nil:
 		return failed(err), nil

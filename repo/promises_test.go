@@ -82,7 +82,7 @@ func TestASilentMemberIsWaitedForOnceInARun(t *testing.T) {
 			"check":  func() { expectStatus(t, propolis.Damaged)(r.Check(t.Context(), repo.CheckOptions{Scope: scope})) },
 			"repair": func() { expectStatus(t, propolis.Damaged)(r.Repair(t.Context(), repo.RepairOptions{Scope: scope})) },
 			"copy": func() {
-				copied, err := r.Copy(t.Context(), repo.New(teststore.New(), nil, repo.Options{}), ref, repo.CopyOptions{Timeout: scope.Timeout})
+				copied, err := r.Copy(t.Context(), repo.New(teststore.New(), nil, repo.Options{}), repo.Target{Reference: ref}, repo.CopyOptions{Timeout: scope.Timeout})
 				must(t, err)
 				must(t, copied.Source.Unreadable())
 			},
@@ -136,7 +136,7 @@ func TestACopyIsDurableEvenInPart(t *testing.T) {
 			}
 		}
 		disks := rackOf(t, 1)
-		copied, err := from.Copy(t.Context(), disks.start(t, repo.Home{}).Repo, ref, repo.CopyOptions{})
+		copied, err := from.Copy(t.Context(), disks.start(t, repo.Home{}).Repo, repo.Target{Reference: ref}, repo.CopyOptions{})
 		if must(t, err); (copied.Source.Unreadable() == nil) != whole {
 			t.Fatalf("whole is %v, and the copy says %v", whole, copied.Source.Unreadable())
 		}

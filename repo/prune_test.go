@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -286,7 +285,11 @@ func TestWhatNoRecordAccountsForIsKeptWithAllThatItRefersTo(t *testing.T) {
 		for ref, th := range things {
 			must(t, th.readFrom(t.Context(), open().Store(), ref))
 		}
-		expectStatus(t, propolis.Healthy)(r.Check(t.Context(), repo.CheckOptions{}, slices.Collect(maps.Keys(things))...))
+		var targets []repo.Target
+		for ref := range things {
+			targets = append(targets, repo.Target{Reference: ref})
+		}
+		expectStatus(t, propolis.Healthy)(r.Check(t.Context(), repo.CheckOptions{}, targets...))
 
 		prune(t, r, repo.PruneOptions{Unclaimed: true})
 		if space := usageOf(t, r); space != (repo.Space{}) {
@@ -367,7 +370,7 @@ func TestAPutThatRacesAPruneLosesNothing(t *testing.T) {
 			must(t, errors.Join(putErr, pruneErr, readErr))
 
 			prune(t, pruner, repo.PruneOptions{})
-			expectStatus(t, propolis.Healthy)(reader.Check(t.Context(), repo.CheckOptions{}, stored.Reference))
+			expectStatus(t, propolis.Healthy)(reader.Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: stored.Reference}))
 		}
 	})
 }

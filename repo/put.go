@@ -254,7 +254,7 @@ func (r *Repo) Pin(ctx context.Context, ref propolis.Reference, name string) (En
 	if err != nil {
 		return Entry{}, err
 	}
-	report, err := r.Check(ctx, CheckOptions{Scope: Scope{FilesOnly: true}}, ref)
+	report, err := r.Check(ctx, CheckOptions{Scope: Scope{FilesOnly: true}}, Target{Reference: ref})
 	if err != nil {
 		return Entry{}, err
 	}

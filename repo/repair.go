@@ -13,7 +13,7 @@ type RepairOptions struct {
 	Scope
 	// DryRun writes nothing, and counts what a repair would write.
 	DryRun bool
-	// From is the path of the original file or folder of one reference. It mends
+	// From is the path of the original file or folder of one target. It mends
 	// what parities cannot.
 	From string
 	// Exclude has the patterns that may have been left out when From was put.
@@ -30,22 +30,22 @@ type RepairOptions struct {
 	Renew bool
 }
 
-// Repair rebuilds and writes back what is missing or corrupt, for the references or
+// Repair rebuilds and writes back what is missing or corrupt, for the targets or
 // for every entry, and mends the stores' indexes and records. It mends all that it
 // can even if a part is lost, and can be stopped at any point. Its report is that of
 // a [Repo.Check] afterwards, and all that the report counts on is durable.
 //
-// If an entry ends up healthy, the Protection of opts becomes its promise.
-func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.Reference) (Report, error) {
-	if opts.Scan && (opts.DryRun || len(refs) > 0) {
+// If a whole entry ends up healthy, the Protection of opts becomes its promise.
+func (r *Repo) Repair(ctx context.Context, opts RepairOptions, targets ...Target) (Report, error) {
+	if opts.Scan && (opts.DryRun || len(targets) > 0) {
 		return Report{}, usagef(`--scan adds to the list and repairs all of it, so it takes no reference and no --dry-run: "propolis ls --scan" only looks`)
 	}
-	from, err := r.openOriginal(ctx, opts, refs)
+	from, err := r.openOriginal(ctx, opts, targets)
 	if err != nil {
 		return Report{}, err
 	}
 	if opts.Renew {
-		if err := r.canRenew(ctx, opts.Everywhere && len(refs) == 0); err != nil {
+		if err := r.canRenew(ctx, opts.Everywhere && len(targets) == 0); err != nil {
 			return Report{}, err
 		}
 	}
@@ -62,8 +62,8 @@ func (r *Repo) Repair(ctx context.Context, opts RepairOptions, refs ...propolis.
 		h.DryRun = opts.DryRun
 		return h, err
 	}
-	report, err := p.run(ctx, r, refs)
-	if err == nil && r.setChanged && len(refs) == 0 && !opts.Scan {
+	report, err := p.run(ctx, r, targets)
+	if err == nil && r.setChanged && len(targets) == 0 && !opts.Scan {
 		return r.repairUnlisted(ctx, opts, report)
 	}
 	return report, err

@@ -75,7 +75,7 @@ func (p *pass) recordRoots(ctx context.Context, r *Repo) error {
 		return nil
 	}
 	// No record says at which level they were put, and a check works that out.
-	report, err := r.Check(ctx, CheckOptions{Scope: Scope{Protection: p.Protection, FilesOnly: true, Timeout: p.Timeout}, Quick: true}, refs...)
+	report, err := r.Check(ctx, CheckOptions{Scope: Scope{Protection: p.Protection, FilesOnly: true, Timeout: p.Timeout}, Quick: true}, targetsOf(refs)...)
 	if err != nil {
 		return err
 	}
@@ -144,7 +144,7 @@ func (r *Repo) repairUnlisted(ctx context.Context, opts RepairOptions, report Re
 	}
 	r.warn(`also repairing %s with no record, which "propolis repair --scan" would add to the list`, plural(len(refs), "file"))
 	opts.FilesOnly = true
-	more, err := r.Repair(ctx, opts, refs...)
+	more, err := r.Repair(ctx, opts, targetsOf(refs)...)
 	report.Files, report.Status = append(report.Files, more.Files...), max(report.Status, more.Status)
 	return report, err
 }

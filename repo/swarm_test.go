@@ -27,7 +27,7 @@ func (th thing) storeAt(t *testing.T, st store.Store, level propolis.Level) prop
 
 func healthOf(t *testing.T, r *repo.Repo, ref propolis.Reference) repo.Health {
 	t.Helper()
-	report, err := r.Check(t.Context(), repo.CheckOptions{}, ref)
+	report, err := r.Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref})
 	must(t, err)
 	return report.Files[0]
 }
@@ -38,7 +38,7 @@ func TestAFeedMayHoldTheOnlyCopyOfItsContent(t *testing.T) {
 	testfeed.Publish(t, st, 0, testfeed.Leaf([]byte("a short note")))
 	backup := rack{"/a": bareDisk(t), "/b": bareDisk(t)}.open(t, repo.Home{})
 	defer backup.end()
-	_, err := r.Copy(t.Context(), backup.Repo, feed, repo.CopyOptions{})
+	_, err := r.Copy(t.Context(), backup.Repo, repo.Target{Reference: feed}, repo.CopyOptions{})
 	must(t, err)
 
 	for _, r := range []*repo.Repo{r, backup.Repo} {
@@ -62,7 +62,7 @@ func TestARepairMendsWhatAFeedPointsTo(t *testing.T) {
 	if h := healthOf(t, r, feed); h.Status != propolis.Damaged || h.Missing != 1 {
 		t.Errorf("the check gives %+v", h)
 	}
-	report, err := r.Repair(t.Context(), repo.RepairOptions{}, feed)
+	report, err := r.Repair(t.Context(), repo.RepairOptions{}, repo.Target{Reference: feed})
 	if err != nil || report.Status != propolis.Healthy || st.Raw(root) == nil {
 		t.Errorf("the repair gives %+v: %v", report, err)
 	}
@@ -85,11 +85,11 @@ func TestAnUpdateThatCannotBeReadIsNotTheEndOfAFeed(t *testing.T) {
 			if (err == nil) != works || errors.Is(err, propolis.ErrLost) {
 				t.Errorf("a get that waits %v: %v", timeout, err)
 			}
-			_, err = r.Copy(t.Context(), repo.New(teststore.New(), nil, repo.Options{}), feed, repo.CopyOptions{Timeout: timeout})
+			_, err = r.Copy(t.Context(), repo.New(teststore.New(), nil, repo.Options{}), repo.Target{Reference: feed}, repo.CopyOptions{Timeout: timeout})
 			if (err == nil) != works {
 				t.Errorf("a copy that waits %v: %v", timeout, err)
 			}
-			report, err := r.Check(t.Context(), repo.CheckOptions{Scope: repo.Scope{Timeout: timeout}}, feed)
+			report, err := r.Check(t.Context(), repo.CheckOptions{Scope: repo.Scope{Timeout: timeout}}, repo.Target{Reference: feed})
 			if err != nil || (report.Status == propolis.Healthy) != works || (report.Status == propolis.Unknown) == works {
 				t.Errorf("a check that waits %v: %v, %v", timeout, report.Status, err)
 			}

@@ -16,7 +16,7 @@ type checkCommand struct {
 func (a *app) checkCommand() *cobra.Command {
 	c := &checkCommand{verdict: verdict{app: a}}
 	cmd := &cobra.Command{
-		Use:   "check [NAME|REF...]",
+		Use:   "check [NAME|REF[/path]...]",
 		Short: "Say whether everything is safe, and what to do if it is not",
 		Long: `Read and verify every chunk of every entry, or of the entries that you name. The
 last line says whether everything is safe. Above it are the stores that are down and
@@ -41,9 +41,6 @@ func (c *checkCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
-	c.repo = r
-	if c.refs, err = wholeReferences(targets); err != nil {
-		return err
-	}
-	return c.conclude(r.Check(ctx, repo.CheckOptions{Scope: c.scope(ctx, "check"), Quick: c.quick}, c.refs...))
+	c.repo, c.targets = r, targets
+	return c.conclude(r.Check(ctx, repo.CheckOptions{Scope: c.scope(ctx, "check"), Quick: c.quick}, targets...))
 }

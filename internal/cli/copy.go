@@ -21,7 +21,7 @@ type copyCommand struct {
 func (a *app) copyCommand() *cobra.Command {
 	c := &copyCommand{app: a}
 	cmd := &cobra.Command{
-		Use:   "copy --to STORE... NAME|REF...",
+		Use:   "copy --to STORE... NAME|REF[/path]...",
 		Short: "Copy files or directories to other stores, under the same references",
 		Long: `Copy each file or directory from your stores to those of --to. The copy has the same
 reference. Chunks that the source lacks are rebuilt on the way, and the source is not
@@ -46,10 +46,6 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer src.Close()
-	refs, err := wholeReferences(targets)
-	if err != nil {
-		return err
-	}
 	dst, err := repo.Open(ctx, c.to, c.repoOptions())
 	if err != nil {
 		return err
@@ -58,13 +54,13 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 
 	copies := []finding{}
 	var incomplete error
-	for _, ref := range refs {
-		h, err := c.copy(ctx, dst, src, ref)
+	for _, t := range targets {
+		h, err := c.copy(ctx, dst, src, t)
 		if err != nil {
 			return err
 		}
 		if copies = append(copies, finding{Health: h}); h.Unreadable() != nil {
-			incomplete = errors.Join(incomplete, c.explain(ctx, src, ref, h))
+			incomplete = errors.Join(incomplete, c.explain(ctx, src, t.Reference, h))
 		}
 	}
 	if c.json {
@@ -76,9 +72,9 @@ func (c *copyCommand) run(ctx context.Context, args []string) error {
 	return cmp.Or(err, incomplete)
 }
 
-func (c *copyCommand) copy(ctx context.Context, dst, src *repo.Repo, ref propolis.Reference) (repo.Health, error) {
+func (c *copyCommand) copy(ctx context.Context, dst, src *repo.Repo, t repo.Target) (repo.Health, error) {
 	m := meter{output: &c.output, verb: "copy"}
-	copied, err := src.Copy(ctx, dst, ref, repo.CopyOptions{Protection: c.protection(), Timeout: c.timeout.or(0), Progress: m.listener()})
+	copied, err := src.Copy(ctx, dst, t, repo.CopyOptions{Protection: c.protection(), Timeout: c.timeout.or(0), Progress: m.listener()})
 	m.close()
 	h := copied.Source
 	if err != nil || h.Unreadable() != nil {

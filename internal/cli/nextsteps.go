@@ -21,7 +21,7 @@ func (v *verdict) advice(report repo.Report) string {
 
 // namedAmong returns the arguments that name the files, if the user named any.
 func (v *verdict) namedAmong(files []repo.Health) (args string) {
-	if len(v.refs) > 0 {
+	if len(v.targets) > 0 {
 		for _, h := range files {
 			args += " " + referenceArg(h)
 		}
@@ -79,8 +79,8 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 	repair := v.repairCommandFor(h)
 	switch {
 	case h.Status == propolis.Lost && h.Size < 0:
-		if i := slices.IndexFunc(v.refs, func(ref propolis.Reference) bool { return ref.Address() == h.Address }); i >= 0 {
-			next = append(next, whereToLook(ctx, v.repo, v.refs[i]))
+		if i := slices.IndexFunc(v.targets, func(t repo.Target) bool { return t.Reference.Address() == h.Address }); i >= 0 {
+			next = append(next, whereToLook(ctx, v.repo, v.targets[i].Reference))
 		}
 		next = append(next, fmt.Sprintf("if it is lost: %s --from ORIGINAL %s", repair, ref))
 	case h.Status == propolis.Lost:

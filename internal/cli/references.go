@@ -39,17 +39,6 @@ func resolve(ctx context.Context, r *repo.Repo, args []string) ([]repo.Target, e
 	return targets, nil
 }
 
-// wholeReferences returns the references of targets that must have no path.
-func wholeReferences(targets []repo.Target) ([]propolis.Reference, error) {
-	refs := make([]propolis.Reference, len(targets))
-	for i, t := range targets {
-		if refs[i] = t.Reference; t.Path != "" {
-			return nil, withHint(usagef("give a reference without a path"), `"propolis ls REF" shows the reference of each file`)
-		}
-	}
-	return refs, nil
-}
-
 // shortLength is the number of digits of a reference that people are shown.
 const shortLength = 12
 

@@ -21,7 +21,7 @@ type repairCommand struct {
 func (a *app) repairCommand() *cobra.Command {
 	c := &repairCommand{verdict: verdict{app: a}}
 	cmd := &cobra.Command{
-		Use:   "repair [NAME|REF...]",
+		Use:   "repair [NAME|REF[/path]...]",
 		Short: "Rebuild and write back what is missing or corrupt",
 		Long: `Rebuild the chunks that are missing or corrupt, and write them back to the stores.
 Without an argument, repair covers every entry. It also fixes each store's index and
@@ -61,10 +61,7 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
-	c.repo = r
-	if c.refs, err = wholeReferences(targets); err != nil {
-		return err
-	}
+	c.repo, c.targets = r, targets
 	if changesSet {
 		if err := c.changeSet(ctx, r, repo.SetChange{Adopt: c.adopt, Retire: c.retire}); err != nil {
 			return err
@@ -72,5 +69,5 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 	}
 	return c.conclude(r.Repair(ctx, repo.RepairOptions{
 		Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Exclude: c.config.Exclude, Scan: c.scan, Scatter: c.scatter, Renew: c.renew,
-	}, c.refs...))
+	}, targets...))
 }

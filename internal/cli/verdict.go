@@ -16,8 +16,8 @@ type verdict struct {
 	*app
 	redundancyFlags
 	repo *repo.Repo
-	// refs are those that were named, if any were.
-	refs     []propolis.Reference
+	// targets are those that were named, if any were.
+	targets  []repo.Target
 	findings []finding
 	listing  listing
 	// reasons says why each store is down. It is nil until one is found to be.
@@ -56,7 +56,7 @@ func (v *verdict) found(ctx context.Context, h repo.Health) {
 	}
 	d := v.listing.detailOf(h)
 	switch {
-	case len(v.refs) > 0:
+	case len(v.targets) > 0:
 		d = full
 	case len(v.findings) == 1 && d != full:
 		v.held = func(p *printer) {
@@ -91,7 +91,7 @@ func (v *verdict) conclude(report repo.Report, err error) error {
 		}
 		return err
 	}
-	advice, answer := v.advice(report), answer(report, len(v.refs) > 0)
+	advice, answer := v.advice(report), answer(report, len(v.targets) > 0)
 	if err := v.result(struct {
 		repo.Report
 		Files  []finding `json:"files"`
