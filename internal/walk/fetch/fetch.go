@@ -34,6 +34,9 @@ type Policy struct {
 	Overlay *chunk.Address
 	// Cost, if set and Overlay is not, estimates the time to fetch a chunk.
 	Cost func(chunk.Address) time.Duration
+	// Paced says that the store limits its own requests, and is therefore kept busy. Its
+	// answers vary in time, and each needless request delays one that is needed.
+	Paced bool
 }
 
 // recovers reports whether the policy may use parities and replicas at all.

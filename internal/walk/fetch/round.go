@@ -181,6 +181,8 @@ func (r *round) markLate(cheapToReplace bool) (next time.Time) {
 		if !cheapToReplace || !r.heard {
 			// While the store is silent, back off: it may just be slow.
 			limit = patience(limit) << min(len(r.requests)-1, 4)
+		} else if f.policy.Paced {
+			limit = max(limit, minPatience)
 		}
 		for _, req := range r.requests {
 			for i := range req.probes {
