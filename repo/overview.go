@@ -77,6 +77,9 @@ func (r *Repo) Overview(ctx context.Context) (Overview, error) {
 	}
 	for _, state := range r.Stores(ctx) {
 		s := StoreOverview{StoreState: state}
+		if s.Down == nil && len(o.Entries) > 0 && r.locations != nil && gone(r.names) { // no label is left to say so
+			s.Down = ErrNoStore
+		}
 		if at := slices.Index(location.Names(r.locations), s.Name); at >= 0 && s.Down == nil {
 			s.DiskSize, s.DiskFree = r.locations[at].DiskSpace()
 		}

@@ -45,8 +45,10 @@ function storeRow({ name, down, disk_size: total, disk_free: free = 0 }, i, all)
     element("meter", { max: total, value: total - free, high: 0.9 * total, optimum: 0, ariaLabel: `How full the disk of ${name} is` }),
     element("span", { className: "muted" }, `${size(free)} free of ${size(total)}`)] : [];
   const note = down ?? (measured && describeUsage(measured));
+  // A bucket or a node on its own is asked only by a check, so it is not known to be up.
+  const state = down || total || all.length > 1 ? element("span", { className: `badge ${down ? "lost" : "healthy"}` }, down ? "missing" : "up") : "";
   return element("li", {},
-    element("span", {}, `${name} `, element("span", { className: `badge ${down ? "lost" : "healthy"}` }, down ? "missing" : "up")),
+    element("span", {}, `${name} `, state),
     element("span", { className: "row" }, ...disk),
     ...(note ? [element("span", { className: "muted note" }, note)] : []));
 }
