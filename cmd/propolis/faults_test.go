@@ -156,9 +156,9 @@ func TestLongWritersReadersAndRepairShareAStore(t *testing.T) {
 
 func TestAnInterruptEndsAPutThatWaitsForInput(t *testing.T) {
 	u := newUser(t)
-	var stdout strings.Builder
+	var stdout, stderr strings.Builder
 	cmd := u.command(t.Context(), "propolis", "put", "-")
-	cmd.Stdout = &stdout
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	stdin, err := cmd.StdinPipe()
 	if err != nil || cmd.Start() != nil {
 		t.Fatal("cannot start:", err)
@@ -169,8 +169,8 @@ func TestAnInterruptEndsAPutThatWaitsForInput(t *testing.T) {
 	if err := cmd.Process.Signal(os.Interrupt); err != nil {
 		t.Fatal(err)
 	}
-	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 130 || stdout.Len() > 0 {
-		t.Errorf("%v, with %q", err, &stdout)
+	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 130 || stdout.Len() > 0 || !strings.Contains(stderr.String(), "same command again") {
+		t.Errorf("%v, with %q and %q", err, &stdout, &stderr)
 	}
 }
 
