@@ -182,7 +182,7 @@ func (s *stream) earned(offset, end int64) int64 {
 		return 0
 	case len(s.window) > 0 && s.start <= offset && offset <= s.end()+near:
 		return windowSize
-	case len(s.window) > 0 && offset < s.start && s.start-offset <= near:
+	case len(s.window) > 0 && offset < s.start && s.start-offset <= windowSize:
 		return 0 // a straggler, for which the others should not lose the window
 	case max(offset-s.last, s.last-offset) > near:
 		s.run = 0
