@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -110,6 +111,21 @@ func TestOddNamesMeanThemselvesInEveryArgument(t *testing.T) {
 		u.run(nil, "get", name+"/"+name, "-o", "out/"+name+".1")
 		if got := u.names("out") + "|" + u.names("out/"+name); got != name+" "+name+".1|"+name {
 			t.Errorf("%q came back as %q", name, got)
+		}
+	}
+}
+
+func TestARepairDoesNotWaitForAPipe(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("folder/file", []byte("text"))
+	u.env = append(u.env, "PROPOLIS_STORE=loose:chunks")
+	file := strings.TrimSpace(u.run(nil, "hash", "--level", "none", "folder/file"))
+	u.run(nil, "put", "--level", "none", "folder")
+	u.must(os.Remove(u.path("chunks/"+file)), os.Remove(u.path("folder/file")), syscall.Mkfifo(u.path("folder/file"), 0o600))
+	for from, want := range map[string]int{"folder": 4, "folder/file": 2} {
+		if o := u.try(t.Context(), nil, "propolis", "repair", "--from", from, "folder"); o.code != want {
+			t.Errorf("--from %s: %+v", from, o)
 		}
 	}
 }
