@@ -12,7 +12,7 @@ import (
 func TestTheStoryOfTheRecoveryPage(t *testing.T) {
 	t.Parallel()
 	out := newUser(t).shell(blocks(t, "docs/recovery.md", "sh"))
-	if !strings.Contains(out, "  photos/\n") || !strings.HasSuffix(out, "2 references: 2 healthy\n") {
+	if !strings.Contains(out, "  photos/\n") || strings.Count(out, "2 references: 2 healthy\n") != 2 {
 		t.Errorf("it prints %s", out)
 	}
 }
