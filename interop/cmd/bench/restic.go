@@ -30,25 +30,40 @@ func resticJob(ctx context.Context, b *bench) ([]table, error) {
 	}
 
 	t := table{title: "Whole commands, beside restic"}
-	t.add("job", "restic", "Propolis", "ratio", "target")
+	t.add("job", "restic", "Propolis", "ratio", "target", "ceiling")
 	var stored [2]int64
 	for _, subject := range []struct {
 		name, path string
+		size       int64
 		targets    [4]float64
 	}{
-		{formatSize(size) + " file", file, [4]float64{1.6, 1, 2.3, 1.2}},
-		{"Go's source tree", tree, [4]float64{1, 1, 0.5, 0.8}},
+		{formatSize(size) + " file", file, size, [4]float64{1.6, 1, 2.3, 1.2}},
+		{"Go's source tree", tree, inventory.Size, [4]float64{1, 1, 0.5, 0.8}},
 	} {
 		var times []time.Duration
 		if times, stored, err = b.raceRestic(ctx, r, rounds, subject.path); err != nil {
 			return nil, fmt.Errorf("%s: %w", subject.name, err)
 		}
-		for i, verb := range []string{"put", "put again, unchanged", "check", "get"} {
-			theirs, ours := times[2*i], times[2*i+1]
-			t.add(subject.name+": "+verb, formatTime(theirs), formatTime(ours), formatRatio(theirs, ours), fmt.Sprintf("%g×", subject.targets[i]))
+		hashing, err := medians(ctx, rounds, timed(func() error { permute(subject.size); return nil }))
+		if err != nil {
+			return nil, err
+		}
+		for i, verb := range []struct {
+			name string
+			// passes is the permutations that the format requires, in multiples of those
+			// for the addresses. The cipher takes twice as many again.
+			passes time.Duration
+		}{{"put", 3}, {"put again, unchanged", 0}, {"check", 1}, {"get", 3}} {
+			theirs, ours, ceiling := times[2*i], times[2*i+1], ""
+			if verb.passes > 0 {
+				ceiling = formatRatio(theirs, verb.passes*hashing[0])
+			}
+			t.add(subject.name+": "+verb.name, formatTime(theirs), formatTime(ours), formatRatio(theirs, ours), fmt.Sprintf("%g×", subject.targets[i]), ceiling)
 		}
 	}
 	t.note = fmt.Sprintf("%s and the real command at medium, both encrypting; median of %d. The ratio is restic's time over ours. "+
+		"The ceiling is the ratio that Propolis would reach if it did nothing but run the hash over the files' own bytes, as "+
+		"often as the format requires. "+
 		"The tree has %d files and %s. restic compresses and keeps no redundancy, so it stores the tree in %s where Propolis "+
 		"takes %s, or %.0f times the bytes.", r.version, rounds, len(inventory.Files), formatSize(inventory.Size),
 		formatSize(stored[0]), formatSize(stored[1]), float64(stored[1])/float64(stored[0]))
