@@ -25,7 +25,8 @@ type outcome struct {
 	ref     propolis.Reference
 	size    int64
 	reused  bool
-	changed bool
+	reread  bool // it changed during the first reading
+	changed bool // and during the last
 	skip    *skip
 }
 
@@ -84,7 +85,7 @@ func (e *encoding) putFile(ctx context.Context, opened *os.File, f file, opts []
 			e.memo.keepFile(f, ref)
 		}
 		e.meter.add(0, 1)
-		return outcome{file: f, ref: ref, size: content.bytes, changed: changed}, nil
+		return outcome{file: f, ref: ref, size: content.bytes, reread: reads > 1, changed: changed}, nil
 	}
 }
 

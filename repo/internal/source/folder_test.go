@@ -157,9 +157,10 @@ func TestAFileThatChangesIsReadAgainAndThenNamed(t *testing.T) {
 		}
 		once := sync.OnceFunc(rewrite)
 		r := encode(t, store.Discard, dir+inner, source.Options{}, source.Job{Progress: func(int64, int) { once() }})
-		if want := encode(t, store.Discard, dir+inner, source.Options{}, source.Job{}); r.Reference != want.Reference || len(r.Warnings) > 0 {
+		if want := encode(t, store.Discard, dir+inner, source.Options{}, source.Job{}); r.Reference != want.Reference || len(r.Changed) > 0 {
 			t.Errorf("after one change: %+v, want %+v", r, want)
 		}
+		wantWarning(t, r, "log changed while it was read, so it was read again")
 		r = encode(t, store.Discard, dir+inner, source.Options{}, source.Job{Progress: func(int64, int) { rewrite() }})
 		if wantWarning(t, r, "log changed while it was read"); !slices.Equal(r.Changed, []string{"log"}) {
 			t.Errorf("after endless changes: %+v", r)

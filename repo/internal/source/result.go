@@ -33,6 +33,8 @@ func (s *Source) result(ref propolis.Reference, outcomes []outcome) Result {
 		if o.changed {
 			r.Changed = append(r.Changed, o.path)
 			r.warn("%s changed while it was read, %d times in a row; what is stored may be a mix of its versions", o.path, maxReads)
+		} else if o.reread {
+			r.warn("%s changed while it was read, so it was read again; what is stored is its later version", o.path)
 		}
 	}
 	if s.Files() > 0 {
