@@ -57,7 +57,7 @@ func creationError(err error) error {
 }
 
 // A refusal says why the file system cannot hold an entry.
-type refusal string //nolint:errname // It reads better as a plain noun.
+type refusal string
 
 func (r refusal) Error() string      { return string(r) }
 func (refusal) Is(target error) bool { return target == ErrPath }

@@ -128,7 +128,7 @@ func (r *meteredReader) Read(p []byte) (int, error) {
 		r.bytes += int64(n)
 		r.meter.add(int64(n), 0)
 	}
-	if err != nil && err != io.EOF { //nolint:errorlint // A reader's end is never wrapped.
+	if err != nil && err != io.EOF {
 		r.err = err
 	}
 	return n, err

@@ -3,6 +3,7 @@ package source
 import (
 	"crypto/sha256"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/propolis-store/propolis"
@@ -18,7 +19,7 @@ func FuzzSnapshot(f *testing.F) {
 	f.Add(data[:len(data)-sha256.Size])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		sum := sha256.Sum256(body)
-		if s := parseSnapshot(append(body[:len(body):len(body)], sum[:]...)); s.stock != nil && !reflect.DeepEqual(parseSnapshot(s.encode()), s) {
+		if s := parseSnapshot(append(slices.Clip(body), sum[:]...)); s.stock != nil && !reflect.DeepEqual(parseSnapshot(s.encode()), s) {
 			t.Errorf("%+v does not come back", s)
 		}
 	})
