@@ -101,7 +101,7 @@ func TestLinksBetweenTheDocs(t *testing.T) {
 			if link[1] != "" {
 				target, err = os.ReadFile(filepath.Join(filepath.Dir(page), link[1]))
 			}
-			heading := regexp.MustCompile("(?mi)^#+ " + strings.ReplaceAll(link[2], "-", "[- ]") + "$")
+			heading := regexp.MustCompile("(?mi)^#+ " + strings.ReplaceAll(link[2], "-", "[- ]") + `\??$`)
 			if err != nil || (link[2] != "" && !heading.Match(target)) {
 				t.Errorf("%s: %s leads nowhere", page, link[0])
 			}
