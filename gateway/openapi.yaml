@@ -397,6 +397,15 @@ components:
         size: { type: integer, description: "-1 if the root could not be read." }
         level: { $ref: "#/components/schemas/Level" }
         level_assumed: { type: boolean }
+        feed:
+          type: object
+          description: The update that was followed, if the reference is that of a feed.
+          properties:
+            owner: { type: string }
+            topic: { type: string }
+            index: { type: integer }
+            address: { type: string, description: The reference of the update's content without any key. }
+            missing: { type: integer, description: Earlier updates that were not found. }
         quick: { type: boolean }
         chunks: { type: integer }
         missing: { type: integer }

@@ -7,8 +7,10 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/interop/internal/beenode"
 	"github.com/propolis-store/propolis/interop/internal/program"
+	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store/memory"
 )
 
@@ -48,11 +50,29 @@ func runBeeJS(t *testing.T, url, folder string) (references map[string]string) {
 func TestBeeJSWorksWithOurGatewayAndGetsBeesReferences(t *testing.T) {
 	t.Parallel()
 	installBeeJS(t)
-	folder := t.TempDir()
-	ours, theirs := runBeeJS(t, startGateway(t, memory.New()), folder), runBeeJS(t, beenode.Start(t).URL, folder)
+	folder, node := t.TempDir(), beenode.Start(t)
+	ours, theirs := runBeeJS(t, startGateway(t, memory.New()), folder), runBeeJS(t, node.URL, folder)
 	for name, want := range theirs {
 		if ours[name] != want {
 			t.Errorf("%s: our reference is %s, and Bee's %s", name, ours[name], want)
 		}
+	}
+	// bee-js gives replicas to the nodes of such a folder, and none to its files.
+	expectHealthy(t, node, theirs["a streamed folder"])
+}
+
+func expectHealthy(t *testing.T, node *beenode.Node, reference string) {
+	t.Helper()
+	r, err := repo.Open(t.Context(), []string{"bee:" + node.URL}, repo.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	ref, err := propolis.ParseReference(reference)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if report, err := r.Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref}); err != nil || report.Status != propolis.Healthy {
+		t.Errorf("the check gives %+v: %v", report, err)
 	}
 }
