@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/propolis-store/propolis/internal/reclaim/keylist"
 	"github.com/propolis-store/propolis/internal/reclaim/lease"
 	"github.com/propolis-store/propolis/repo/internal/prune"
 	"github.com/propolis-store/propolis/repo/internal/record"
@@ -138,4 +140,13 @@ func (r *Repo) sweep(ctx context.Context, l *ledger, survey *prune.Survey, locks
 		_ = r.update(ctx, record.SweepMirrored, func(*ledger) error { return nil })
 	}
 	return freed, err
+}
+
+// mayBePruning reports whether a prune may have been stopped while it was marking
+// entries as pruned, one store after another.
+func (r *Repo) mayBePruning(ctx context.Context) bool {
+	return slices.ContainsFunc(prunable(r.members(ctx)), func(m store.Member) bool {
+		lists, err := m.Store.(store.Notebook).ListNotes(ctx, string(keylist.Forgotten))
+		return len(lists) > 0 || err != nil
+	})
 }

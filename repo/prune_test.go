@@ -18,6 +18,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
 	"github.com/propolis-store/propolis/internal/testkit/long"
+	"github.com/propolis-store/propolis/internal/testkit/testfeed"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/repo"
 	"github.com/propolis-store/propolis/store"
@@ -98,6 +99,16 @@ func TestLongCrashingPrunes(t *testing.T) {
 	t.Run("three disks", func(t *testing.T) { crashPrunes(t, 3, 29) })
 }
 
+// crashAt returns the fault that fails every change from the given one on.
+func crashAt(change int) func(n int) error {
+	return func(n int) error {
+		if n >= change {
+			return syscall.EIO
+		}
+		return nil
+	}
+}
+
 // crashPrunes crashes at one write in every so many.
 func crashPrunes(t *testing.T, disks, every int) {
 	t.Parallel()
@@ -136,12 +147,7 @@ func crashPrunes(t *testing.T, disks, every int) {
 	unclaimed := int64(-1)
 	for at, finished := 1, false; !finished; at += every {
 		now := before.after(memfs.Power)
-		now.onChange(func(n int) error {
-			if n >= at {
-				return syscall.EIO
-			}
-			return nil
-		})
+		now.onChange(crashAt(at))
 		p := now.open(t, repo.Home{})
 		_, err := p.Forget(t.Context(), repo.ForgetOptions{All: true}, "older")
 		if err == nil {
@@ -165,6 +171,27 @@ func crashPrunes(t *testing.T, disks, every int) {
 		expectStatus(t, propolis.Healthy)(p.Check(t.Context(), repo.CheckOptions{}))
 		p.end()
 		expectKept(left.after(memfs.Power))
+	}
+}
+
+func TestAnUndoThatSucceedsAfterACrashedPruneLasts(t *testing.T) {
+	t.Parallel()
+	before, file := rackOf(t, 2), thing{"": []byte("file")}
+	p := before.start(t, repo.Home{})
+	ref := file.putIn(t, p.Repo, repo.PutOptions{Name: "file"}).Reference
+	forget(t, p.Repo, "file")
+	for at, finished := 1, false; !finished; at += 4 {
+		// Only one disk fails, so the other hears of more. That one is then away.
+		now := before.after(memfs.Power)
+		rack{"": now["disk0"]}.onChange(crashAt(at))
+		_, err := now.start(t, repo.Home{}).Prune(t.Context(), repo.PruneOptions{})
+		finished, now = err == nil, now.after(memfs.Power)
+		without := rack{"disk0": now["disk0"], "disk1": bareDisk(t)}
+		if _, err := without.start(t, repo.Home{}).Forget(t.Context(), repo.ForgetOptions{Undo: true}, "file"); err == nil {
+			p := now.start(t, repo.Home{})
+			prune(t, p.Repo, repo.PruneOptions{})
+			must(t, file.readFrom(t.Context(), p.Store(), ref))
+		}
 	}
 }
 
@@ -296,6 +323,20 @@ func TestWhatNoRecordAccountsForIsKeptWithAllThatItRefersTo(t *testing.T) {
 			t.Errorf("after --unclaimed: %+v", space)
 		}
 	})
+}
+
+func TestAPruneKeepsTheUpdatesOfAFeedAndItsContent(t *testing.T) {
+	disks, file := rackOf(t, 1), thing{"": testgen.Stream("fed", 9000)}
+	p := disks.start(t, repo.Home{})
+	ref := file.putIn(t, p.Repo, repo.PutOptions{Name: "file"}).Reference
+	update := testfeed.Publish(t, p.Store(), 0, testfeed.Pointer(ref))
+	_, err := p.Pin(t.Context(), testfeed.Manifest(t, p.Store(), "Sequence"), "feed")
+	must(t, err)
+	forget(t, p.Repo, "file")
+	prune(t, p.Repo, repo.PruneOptions{Unclaimed: true})
+	_, err = store.GetChunk(t.Context(), p.Store(), update)
+	must(t, errors.Join(err, file.readFrom(t.Context(), p.Store(), ref)))
+	expectStatus(t, propolis.Healthy)(p.Check(t.Context(), repo.CheckOptions{}))
 }
 
 func TestAPruneMergesTheListsOfManyUnlistedPuts(t *testing.T) {

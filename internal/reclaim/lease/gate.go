@@ -55,7 +55,7 @@ type Gate struct {
 // NewGate returns the gate of a store. It does no I/O.
 func NewGate(p Place) *Gate { return &Gate{place: p, turn: make(chan struct{}, 1)} }
 
-// A Handle, embedded in a store, lets [Of] find its gate and exports nothing.
+// A Handle is embedded in a store to let [Of] find its gate. It exports nothing.
 type Handle struct{ g *Gate }
 
 // Handle returns the gate's handle.

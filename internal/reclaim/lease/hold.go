@@ -40,7 +40,7 @@ func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context
 	err := h.each(func(i int) error {
 		g := Of(members[i].Store)
 		if g == nil || members[i].Down != nil || outer.covers(g) {
-			return nil
+			return nil //nolint:nilerr // The caller knows which members are down.
 		}
 		c, prunes, err := g.lease(ctx, waiting)
 		if h.claims[i] = c; err == nil {

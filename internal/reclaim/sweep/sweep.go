@@ -69,7 +69,7 @@ type Plan interface {
 	Run(ctx context.Context, lock *lease.Lock, progress func(files int64)) (freed int64, err error)
 }
 
-// A Handle, embedded in a store, lets [Of] find its sweeper and exports nothing.
+// A Handle is embedded in a store to let [Of] find its sweeper. It exports nothing.
 type Handle struct{ s Sweeper }
 
 // NewHandle returns the handle of a sweeper.
