@@ -142,7 +142,7 @@ func TestOpenAPIDescribesEveryRouteAndTheReport(t *testing.T) {
 		}
 	})
 
-	full := report{Map: []cell{{}}, Health: repo.Health{Name: "a", DryRun: true, Files: 1, Affected: []repo.Part{{}}, Report: propolis.Report{Lost: []propolis.Range{{}}, Scatter: new(propolis.ScatterReport)}}}
+	full := report{Map: []cell{{}}, Health: repo.Health{Name: "a", Feed: new(repo.Feed), DryRun: true, Files: 1, Affected: []repo.Part{{}}, Report: propolis.Report{Lost: []propolis.Range{{}}, Scatter: new(propolis.ScatterReport)}}}
 	encoded, _ := json.Marshal(full)
 	have := slices.Sorted(maps.Keys(decode[map[string]json.RawMessage](t, response{body: encoded})))
 	if described := slices.Sorted(maps.Keys(api.Components.Schemas["Report"].Properties)); !reflect.DeepEqual(have, described) {
