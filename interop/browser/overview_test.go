@@ -89,7 +89,7 @@ func TestTheOverviewShowsDisksAndWhatAnotherProcessFound(t *testing.T) {
 	r.run(chromedp.Navigate(r.url))
 	r.awaitAnswer("usb is missing")
 	r.run(chromedp.EmulateViewport(360, 740))
-	r.await(`document.documentElement.scrollWidth <= 360`)
+	r.await(`document.documentElement.scrollWidth <= 360 && $("#level-paranoid").textContent.includes("×") && $("#levels").scrollWidth <= $("#levels").clientWidth`)
 	r.shoot("missing", "dark")
 }
 
