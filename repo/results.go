@@ -57,7 +57,8 @@ func (r *Repo) newLogbook() *logbook {
 // noteHealth notes what a pass found for a subject, if that is its state on the list.
 func (b *logbook) noteHealth(p *pass, s subject, h Health) {
 	// Against a promise that was only asked about, nothing but loss counts.
-	hypothetical := p.Protection != (Protection{}) && !(p.mends && h.Status == propolis.Healthy) && h.Status != propolis.Lost
+	becamePromise := p.mends && h.Status == propolis.Healthy
+	hypothetical := p.Protection != (Protection{}) && !becamePromise && h.Status != propolis.Lost
 	if len(s.items) == 0 || h.DryRun || hypothetical || (h.Quick && h.Status == propolis.Healthy) {
 		return
 	}

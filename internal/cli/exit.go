@@ -103,7 +103,7 @@ func (o *output) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 func onOneLine(err error) string {
 	text := err.Error()
 	var causes []error
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // It walks the tree itself.
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		causes = joined.Unwrap()
 	} else if cause := errors.Unwrap(err); cause != nil {
 		causes = []error{cause}

@@ -142,7 +142,7 @@ func (v *verdict) printDownStores(p *printer, report repo.Report) {
 
 func (v *verdict) printFaults(p *printer, report repo.Report) {
 	var mendable bool
-	print := func(what string, faults []repo.Fault) {
+	list := func(what string, faults []repo.Fault) {
 		for _, f := range faults {
 			state := f.Status().String()
 			if f.Mended {
@@ -158,8 +158,8 @@ func (v *verdict) printFaults(p *printer, report repo.Report) {
 			mendable = mendable || f.Status() == propolis.Damaged
 		}
 	}
-	print("index", report.Indexes)
-	print("records", report.Records)
+	list("index", report.Indexes)
+	list("records", report.Records)
 	if mendable {
 		p.row("next", "propolis repair%s", v.storeFlagsFor(v.repo.Names()))
 	}
