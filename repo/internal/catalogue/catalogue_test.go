@@ -180,3 +180,18 @@ func FuzzCatalogue(f *testing.F) {
 		}
 	})
 }
+
+func TestDamageForgetsNothing(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "catalogue")
+	broughtBack := entry(1, "a", 0, "x")
+	broughtBack.Forgets = 2
+	add(t, catalogue.Open(path), broughtBack)
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	expect(t, open(t, string(text)), 0, "a")
+	for _, wrong := range []string{`"forgets":3`, `"forgets":2000000000`, `"forgets":-1`, `"gorgets":2`} {
+		expect(t, open(t, strings.Replace(string(text), `"forgets":2`, wrong, 1)), 1)
+	}
+}

@@ -36,6 +36,15 @@ func (e Entry) fingerprint() string {
 	return hex.EncodeToString(sum[:4])
 }
 
+// forgetsCheck is the checksum of Forgets, and empty if that is 0.
+func (e Entry) forgetsCheck() string {
+	if e.Forgets == 0 {
+		return ""
+	}
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d", e.fingerprint(), e.Forgets))
+	return hex.EncodeToString(sum[:4])
+}
+
 // In reports whether the entry was put in any of the stores. Stores without names
 // count as one.
 func (e Entry) In(stores []string) bool {

@@ -35,6 +35,9 @@ type line struct {
 	// Record is the fingerprint of an entry that is recorded. A line that someone has
 	// since copied or renamed does not match it, and so claims no record.
 	Record string `json:"record,omitempty"`
+	// ForgetsCheck guards the count of forgets. That count reaches the stores, where a
+	// wrong one would let a prune delete the entry.
+	ForgetsCheck string `json:"forgets_check,omitempty"`
 	// Replaces has the stores of the entry that is replaced.
 	Replaces []string `json:"replaces,omitempty"`
 	// StoresBytes and ReplacesBytes are to those lists what NameBytes is to the name.
@@ -78,6 +81,7 @@ func appendLines(path string, lines []line) error {
 		if l.Recorded {
 			l.Record = l.fingerprint()
 		}
+		l.ForgetsCheck = l.forgetsCheck()
 		data, err := json.Marshal(l)
 		if err != nil {
 			return err
@@ -201,7 +205,7 @@ func (c *Catalogue) readLine(window []byte, last bool) (used int) {
 	switch end := bytes.IndexAny(window, "\r\n"); {
 	case l.Version > version:
 		c.newer++
-	case err == nil && l.Version >= firstVersion && !l.Reference.IsZero():
+	case err == nil && l.Version >= firstVersion && !l.Reference.IsZero() && l.ForgetsCheck == l.forgetsCheck():
 		c.apply(l)
 	case end >= 0:
 		c.damaged++
