@@ -80,7 +80,7 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, t Target, opts CopyOptions) 
 	}
 	h.Name, h.Address, h.Encrypted, h.Listed, h.In = s.name, ref.Address(), ref.Encrypted(), len(s.items) > 0, r.Names()
 	if h.Unreadable() != nil {
-		if h.Status == propolis.Lost && r.setOfOne(ctx) != nil && (len(s.items) == 0 || s.due.Stores > 1) {
+		if h.Status == propolis.Lost && r.setOfOne(ctx) != nil && !s.putOnlyIn(r.names) {
 			return Copied{}, ErrPartOfSet
 		}
 		return Copied{Source: h}, nil

@@ -208,6 +208,13 @@ type subject struct {
 	path string
 }
 
+// putOnlyIn reports whether the subject is known to have been put in one store, and
+// that store to be among the names. A record cannot tell: when a store joins a set,
+// its records reach the other members before its chunks do.
+func (s subject) putOnlyIn(names []string) bool {
+	return s.due.Stores <= 1 && slices.ContainsFunc(s.items, func(it *item) bool { return it.noted != nil && it.noted.Within(names) })
+}
+
 // subjects returns a function that looks a reference up. Its name is that of its
 // newest put, and its protection the greatest of all.
 func (l *ledger) subjects() func(propolis.Reference) subject {

@@ -232,7 +232,7 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 		return Health{}, cmp.Or(ctx.Err(), err)
 	case err != nil:
 		return failed(err), nil
-	case v.setOfOne != nil && h.Unreadable() != nil && (len(s.items) == 0 || s.due.Stores > 1):
+	case v.setOfOne != nil && h.Unreadable() != nil && !s.putOnlyIn(r.names):
 		return failed(ErrPartOfSet), nil
 	case h.Status == propolis.Lost && h.Size < 0 && s.inAnotherStore(r):
 		return failed(fmt.Errorf("%w here that has it: %s has neither its record nor its root, and may be another disk or an empty mount point",
