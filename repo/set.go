@@ -23,7 +23,8 @@ type SetChange struct {
 
 // ChangeSet adopts and retires stores, and returns the names of the members
 // afterwards. Follow it with [Repo.Repair], which fills the newcomers. Until then
-// the repo still reads from a store that has left.
+// the repo still reads from a store that has left. If any part of the change is
+// refused, the set stays as it was.
 //
 // It reopens the stores, so no other call may be under way. The repo must come from [Open].
 func (r *Repo) ChangeSet(ctx context.Context, change SetChange) (members []string, err error) {
@@ -41,11 +42,19 @@ func (r *Repo) ChangeSet(ctx context.Context, change SetChange) (members []strin
 			locations = append(locations, l)
 		}
 	}
+	if len(locations) < 2 || len(locations) > store.MaxMembers || r.locations == nil {
+		return nil, usagef("--adopt and --retire are for a set of 2 to %d stores, and this would leave %s: name the others with --store, or replace one with --adopt",
+			store.MaxMembers, plural(len(locations), "store"))
+	}
+	// A store may have moved, and then only its label says which member it is.
+	for _, l := range retired {
+		present := slices.Contains(r.locations, l) || (l.Dir() != "" && !l.IsEmptyDir())
+		if present && !slices.Contains(locations, l) && len(locations) < store.MaxMembers {
+			locations = append(locations, l)
+		}
+	}
 	if err := location.Distinct(locations); err != nil {
 		return nil, usageError{err}
-	}
-	if len(locations) < 2 || len(locations) > store.MaxMembers || r.locations == nil {
-		return nil, usagef("--adopt and --retire are for a set of 2 to %d stores: name the others with --store", store.MaxMembers)
 	}
 	if err := errors.Join(r.reopen(ctx, locations), r.Exists()); err != nil {
 		return nil, err
@@ -57,18 +66,8 @@ func (r *Repo) ChangeSet(ctx context.Context, change SetChange) (members []strin
 		return nil, err
 	}
 	r.setChanged = true
-	for _, l := range retired {
-		if err := set.Retire(ctx, l.String()); err != nil {
-			return nil, err
-		}
-	}
-	// Those that return to their own place go first, or a newcomer could take it.
-	newcomer := func(l location.Location) bool { return !slices.Contains(before, l.String()) }
-	adopted = slices.Concat(slices.DeleteFunc(slices.Clone(adopted), newcomer), slices.DeleteFunc(adopted, func(l location.Location) bool { return !newcomer(l) }))
-	for _, l := range adopted {
-		if err := set.Adopt(ctx, l.String()); err != nil {
-			return nil, err
-		}
+	if err := set.Change(ctx, location.Names(retired), location.Names(adopted)); err != nil {
+		return nil, err
 	}
 	return r.dropLeavers(ctx, before)
 }
@@ -91,12 +90,19 @@ func (r *Repo) reopen(ctx context.Context, locations []location.Location) error 
 // dropLeavers reopens the set with its members, and with those that have left if
 // they can still be read. It returns the members.
 func (r *Repo) dropLeavers(ctx context.Context, before []string) ([]string, error) {
-	members, err := r.store.(*spread.Store).Roll(ctx)
+	set := r.store.(*spread.Store)
+	members, err := set.Roll(ctx)
 	if err != nil {
 		return nil, err
 	}
 	left := slices.DeleteFunc(before, func(name string) bool { return slices.Contains(members, name) })
-	locations := slices.DeleteFunc(slices.Clone(r.locations), func(l location.Location) bool { return slices.Contains(left, l.String()) })
+	kept := slices.Clone(members)
+	for _, m := range set.Former(ctx) {
+		if !slices.Contains(left, m.Name) {
+			kept = append(kept, m.Name)
+		}
+	}
+	locations := slices.DeleteFunc(slices.Clone(r.locations), func(l location.Location) bool { return !slices.Contains(kept, l.String()) })
 	for _, name := range left {
 		if l, err := location.Parse(name, ""); err == nil && len(locations) < store.MaxMembers && r.hasLeft(ctx, locations, l) {
 			locations = append(locations, l)

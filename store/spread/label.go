@@ -1,7 +1,9 @@
 package spread
 
 import (
+	"cmp"
 	"crypto/rand"
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -38,6 +40,14 @@ type slot struct {
 	Name string `json:"name"`
 }
 
+// newSlot returns a slot for a store that is adopted. Its ID is random, so that two
+// which were adopted in ignorance of each other are not taken for the same.
+func newSlot(name string) slot {
+	var b [4]byte
+	rand.Read(b[:])
+	return slot{ID: store.MaxMembers + int(binary.BigEndian.Uint32(b[:])>>2), Name: name}
+}
+
 var errLabelDamaged = errors.New("its label is damaged")
 
 // newLabel returns the label of a set that is yet to be formed.
@@ -72,6 +82,13 @@ func parseLabel(data []byte) (*label, error) {
 
 func (l *label) index(id int) int {
 	return slices.IndexFunc(l.Members, func(s slot) bool { return s.ID == id })
+}
+
+// compare orders the labels of one set. Two of one generation differ if each change
+// was made while those that knew of the other were away, and one of them must stand.
+func (l *label) compare(other *label) int {
+	return cmp.Or(cmp.Compare(l.Generation, other.Generation),
+		slices.CompareFunc(l.Members, other.Members, func(a, b slot) int { return cmp.Compare(a.ID, b.ID) }))
 }
 
 // encodeFor returns the label as the member in a slot stores it.

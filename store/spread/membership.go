@@ -70,41 +70,93 @@ func (s *Store) form(ctx context.Context, r *roster) error {
 // set grows. A repair of each file then fills it. Adopting a member that is up
 // changes nothing, and one of another set is refused.
 func (s *Store) Adopt(ctx context.Context, name string) error {
-	return s.change(ctx, func(r *roster) error {
-		i := slices.IndexFunc(r.seats, func(s seat) bool { return s.member != nil && s.Name == name })
-		switch {
-		case i < 0:
-			return fmt.Errorf("adopt %s: it is not among the stores that were named", name)
-		case r.seats[i].down == nil:
-			return nil
-		case errors.Is(r.seats[i].down, errForeign):
-			return fmt.Errorf("adopt %s: it belongs to another set, which would lose it; if that set is no more, delete the store's label files first", name)
-		case !errors.Is(r.seats[i].down, ErrStranger):
-			return fmt.Errorf("adopt %s: %w", name, r.seats[i].down)
+	return s.Change(ctx, nil, []string{name})
+}
+
+// Retire lets go of a member, so that the set no longer waits for it. A repair of
+// each file then restores its share on the others.
+func (s *Store) Retire(ctx context.Context, name string) error {
+	return s.Change(ctx, []string{name}, nil)
+}
+
+// Change is [Store.Retire] and then [Store.Adopt] for several stores, as one step.
+// If any of them is refused, nothing changes.
+func (s *Store) Change(ctx context.Context, retire, adopt []string) error {
+	return s.change(ctx, func(r *roster) (err error) {
+		before := r.seats[:len(r.label.Members)]
+		seats := slices.Clone(before)
+		for _, name := range retire {
+			if seats, err = r.unseat(seats, name); err != nil {
+				return fmt.Errorf("retire %s: %w", name, err)
+			}
 		}
-		seats := slices.Clone(r.seats[:len(r.label.Members)])
-		generation := r.label.Generation + 1
-		adopted := seat{slot: slot{ID: store.MaxMembers + generation, Name: name}, member: r.seats[i].member}
-		if i >= len(seats) {
-			var err error
-			if i, err = vacancy(seats); err != nil {
+		// Those that return to their own place go first, or a newcomer could take it.
+		returning := slices.DeleteFunc(slices.Clone(adopt), func(name string) bool { return indexOf(seats, name) < 0 })
+		for _, name := range slices.Concat(returning, adopt) {
+			if seats, err = r.admit(seats, name); err != nil {
 				return fmt.Errorf("adopt %s: %w", name, err)
 			}
 		}
-		if i >= 0 {
-			seats[i] = adopted
-		} else {
-			seats = append(seats, adopted)
+		newcomer := func(s seat) bool { return r.label.index(s.ID) < 0 }
+		if len(retire) == 0 && !slices.ContainsFunc(seats, newcomer) {
+			return nil
 		}
-		if r.label.Generation == 0 {
-			generation = 0 // the other members may have no label yet
+		generation := r.label.Generation
+		if generation > 0 { // or else the other members may have no label yet
+			generation++
 		}
-		// The newcomer goes first: whoever reads its label knows of the change.
-		if err := relabelOnly(ctx, r.label.Set, generation, seats, func(s seat) bool { return s.ID == adopted.ID }); err != nil {
+		// Newcomers go first: whoever reads their labels knows of the change.
+		if err := relabelOnly(ctx, r.label.Set, generation, seats, newcomer); err != nil {
 			return err
 		}
 		return relabel(ctx, r.label.Set, generation, seats)
 	})
+}
+
+// indexOf returns the seat of the store that was given to [New] under a name, or -1.
+func indexOf(seats []seat, name string) int {
+	return slices.IndexFunc(seats, func(s seat) bool { return s.member != nil && s.Name == name })
+}
+
+// unseat returns the seats without the member that has a name, or else last had it.
+func (r *roster) unseat(seats []seat, name string) ([]seat, error) {
+	i := indexOf(seats, name)
+	if i < 0 {
+		i = slices.IndexFunc(seats, func(s seat) bool { return s.Name == name })
+	}
+	if i < 0 || r.label.Generation == 0 {
+		return nil, errors.New("the set has no such member")
+	}
+	if seats = slices.Delete(seats, i, i+1); !slices.ContainsFunc(seats, func(s seat) bool { return s.down == nil }) {
+		return nil, errors.New("no other member is up")
+	}
+	return seats, nil
+}
+
+// admit returns the seats with the named store up in one of them.
+func (r *roster) admit(seats []seat, name string) (_ []seat, err error) {
+	i, named := indexOf(seats, name), indexOf(r.seats, name)
+	if named < 0 {
+		return nil, errors.New("it is not among the stores that were named")
+	}
+	switch down := r.seats[named].down; {
+	case i >= 0 && seats[i].down == nil:
+		return seats, nil
+	case errors.Is(down, errForeign):
+		return nil, errors.New("it belongs to another set, which would lose it; if that set is no more, delete the store's label files first")
+	case down != nil && !errors.Is(down, ErrStranger):
+		return nil, down
+	case i < 0:
+		if i, err = vacancy(seats); err != nil {
+			return nil, err
+		}
+	}
+	adopted := seat{slot: newSlot(name), member: r.seats[named].member}
+	if i < 0 {
+		return append(seats, adopted), nil
+	}
+	seats[i] = adopted
+	return seats, nil
 }
 
 // vacancy returns the seat that a newcomer takes, or -1 if it takes a new one.
@@ -118,23 +170,6 @@ func vacancy(seats []seat) (int, error) {
 		return 0, fmt.Errorf("both %s and %s are down: leave out the one that it replaces", seats[i].Name, seats[i+1+j].Name)
 	}
 	return i, nil
-}
-
-// Retire lets go of a member, so that the set no longer waits for it. A repair of
-// each file then restores its share on the others.
-func (s *Store) Retire(ctx context.Context, name string) error {
-	return s.change(ctx, func(r *roster) error {
-		seats := slices.Clone(r.seats[:len(r.label.Members)])
-		i := slices.IndexFunc(seats, func(s seat) bool { return s.Name == name })
-		if i < 0 || r.label.Generation == 0 {
-			return fmt.Errorf("retire %s: the set has no such member", name)
-		}
-		seats = slices.Delete(seats, i, i+1)
-		if !slices.ContainsFunc(seats, func(s seat) bool { return s.down == nil }) {
-			return fmt.Errorf("retire %s: no other member is up", name)
-		}
-		return relabel(ctx, r.label.Set, r.label.Generation+1, seats)
-	})
 }
 
 // change runs edit on the labels as they are now, and has them read again.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -221,4 +222,21 @@ func FuzzLabel(f *testing.F) {
 			t.Errorf("a label got in the way of a read: %v", err)
 		}
 	})
+}
+
+func TestChangesMadeApartAreSettled(t *testing.T) {
+	d := newDisks(4)
+	put(t, d.open(t), nil)
+	if err := errors.Join(disks{d[0], d[1]}.open(t).Retire(t.Context(), name(2)), disks{nil, nil, d[2], d[3]}.open(t).Retire(t.Context(), name(0))); err != nil {
+		t.Fatal(err)
+	}
+	put(t, d.open(t), content(1, 10))
+	want, _ := d.open(t).Roll(t.Context())
+	for i := range d {
+		alone := make(disks, len(d))
+		alone[i] = d[i]
+		if got, _ := alone.open(t).Roll(t.Context()); slices.Contains(want, name(i)) && !slices.Equal(got, want) {
+			t.Errorf("%s says that the set is %v, and all together say %v", name(i), got, want)
+		}
+	}
 }

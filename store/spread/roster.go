@@ -152,7 +152,7 @@ func prevailing(readings []reading) *label {
 		return nil
 	}
 	return slices.MaxFunc(labels, func(a, b *label) int {
-		return cmp.Or(cmp.Compare(votes[a.Set], votes[b.Set]), cmp.Compare(a.Set, b.Set), cmp.Compare(a.Generation, b.Generation))
+		return cmp.Or(cmp.Compare(votes[a.Set], votes[b.Set]), cmp.Compare(a.Set, b.Set), a.compare(b))
 	})
 }
 
@@ -188,7 +188,7 @@ func newRoster(l label, readings []reading) *roster {
 		case r.seats[l.index(own.Self)].member != nil:
 			read.err = fmt.Errorf("%w: it is a copy of %s", ErrStranger, r.seats[l.index(own.Self)].Name)
 		default:
-			r.seats[l.index(own.Self)] = seat{slot: slot{own.Self, read.member.Name}, member: read.member, behind: own.Generation < l.Generation}
+			r.seats[l.index(own.Self)] = seat{slot: slot{own.Self, read.member.Name}, member: read.member, behind: own.compare(&l) < 0}
 			continue
 		}
 		rest = append(rest, read)
@@ -206,7 +206,25 @@ func newRoster(l label, readings []reading) *roster {
 			})
 		}
 	}
+	r.followMove()
 	return r
+}
+
+// followMove seats a store whose label cannot be read, in a set whose other members
+// have moved. The name that its own seat remembers is then out of date too. It takes
+// the seat only if there is no other store or seat that it could be confused with.
+func (r *roster) followMove() {
+	n := len(r.label.Members)
+	unnamed := func(s seat) bool { return s.member == nil }
+	moved := func(s seat) bool { return s.Name != r.label.Members[r.label.index(s.ID)].Name }
+	i := slices.IndexFunc(r.seats, unnamed)
+	if i < 0 || len(r.seats) != n+1 || slices.ContainsFunc(r.seats[i+1:], unnamed) || !slices.ContainsFunc(r.seats[:n], moved) {
+		return
+	}
+	if s := r.seats[n]; !s.former && !errors.Is(s.down, errForeign) {
+		s.ID = r.seats[i].ID
+		r.seats[i], r.seats = s, r.seats[:n]
+	}
 }
 
 // gap returns why the roster does not cover the whole set, or nil if it does.
