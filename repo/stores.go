@@ -25,6 +25,8 @@ type StoreState struct {
 	// Empty says that it is a folder with nothing in it, or no folder at all, as
 	// when its disk is not mounted.
 	Empty bool
+	// Stray says that it was opened with a set in which it has no place.
+	Stray bool
 }
 
 // Stores returns the state of each store. That includes the members of their set
@@ -34,10 +36,14 @@ func (r *Repo) Stores(ctx context.Context) []StoreState {
 	if set := r.setOfOne(ctx); set != nil {
 		members = set.Members(ctx)
 	}
+	var roll []string
+	if set, ok := r.store.(*spread.Store); ok {
+		roll, _ = set.Roll(ctx) // it fails only with ctx
+	}
 	states := make([]StoreState, len(members))
 	for i, m := range members {
 		at := slices.Index(location.Names(r.locations), m.Name)
-		states[i] = StoreState{m.Name, m.Down, at >= 0 && r.locations[at].IsEmptyDir()}
+		states[i] = StoreState{m.Name, m.Down, at >= 0 && r.locations[at].IsEmptyDir(), roll != nil && !slices.Contains(roll, m.Name)}
 	}
 	return states
 }

@@ -2,11 +2,13 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/repo"
+	"github.com/propolis-store/propolis/store/spread"
 )
 
 // advice says how healthy files can be protected better, if they can.
@@ -61,6 +63,13 @@ func (v *verdict) stepFor(down downStore) string {
 	switch {
 	case down.name == "":
 		return "make sure that the store can be reached, and run this again"
+	case v.stateOf(down.name).Stray:
+		adopt := repair + " --adopt " + shellWord(down.name)
+		// Adopting it would push out a member that was not named, which may be sound.
+		if i := slices.IndexFunc(v.stores, func(s repo.StoreState) bool { return errors.Is(s.Down, spread.ErrAbsent) }); i >= 0 {
+			return fmt.Sprintf("%s is no member of this set: name %s in its place or, only if that one is gone for good, run: %s", down.name, v.stores[i].Name, adopt)
+		}
+		return fmt.Sprintf("%s is no member of this set: leave it out, or run: %s", down.name, adopt)
 	case slices.Contains(down.first.In, down.name):
 		return fmt.Sprintf("bring %s back, or put a new disk in its place and run: %s --adopt %s", down.name, repair, shellWord(down.name))
 	}
@@ -88,6 +97,9 @@ func (v *verdict) nextSteps(ctx context.Context, h repo.Health) (next []string) 
 		next = append(next, fmt.Sprintf("or, without the original: propolis get%s --salvage -o OUTPUT %s", flags, ref))
 	case h.Status == propolis.Damaged && h.Missing+h.Corrupt == 0 && h.Feed != nil && h.Feed.Missing > 0:
 		next = append(next, "only the feed's owner, or a copy of the feed, can restore its updates: propolis copy --store COPY --to STORE "+ref)
+	case h.Status == propolis.Damaged && len(h.Stores) > 1 && h.Promised >= len(h.Stores):
+		next = append(next, fmt.Sprintf("add a store, since %d cannot keep the promise: %s --adopt NEW", len(h.Stores), repair))
+		next = append(next, fmt.Sprintf("or lower the promise: propolis repair%s%s --survive %d %s", flags, v.batchFlagFor(h.In), len(h.Stores)-1, ref))
 	case h.Status == propolis.Damaged && !onlyLacksAStore(h):
 		next = append(next, repair+" "+ref)
 	}

@@ -20,8 +20,8 @@ type verdict struct {
 	targets  []repo.Target
 	findings []finding
 	listing  listing
-	// reasons says why each store is down. It is nil until one is found to be.
-	reasons map[string]string
+	// stores is the state of each store. It is nil until one is found to be down.
+	stores []repo.StoreState
 	// held prints the first finding. It waits for a second, since a lone one is printed in full.
 	held  func(*printer)
 	meter meter
@@ -41,13 +41,10 @@ func (v *verdict) found(ctx context.Context, h repo.Health) {
 	h.Error = withoutKeys(h.Error)
 	f := finding{Health: h, own: v.nextSteps(ctx, h)}
 	for _, down := range downStores([]repo.Health{h}) {
-		f.Next = append(f.Next, v.stepFor(down))
-	}
-	if len(f.Next) > 0 && v.reasons == nil {
-		v.reasons = make(map[string]string)
-		for _, s := range v.repo.Stores(ctx) {
-			v.reasons[s.Name] = s.Reason()
+		if v.stores == nil {
+			v.stores = v.repo.Stores(ctx)
 		}
+		f.Next = append(f.Next, v.stepFor(down))
 	}
 	f.Next = append(f.Next, f.own...)
 	v.findings = append(v.findings, f)
@@ -71,6 +68,16 @@ func (v *verdict) found(ctx context.Context, h repo.Health) {
 		v.meter.close()
 		_ = v.result(nil, func(p *printer) { f.print(p, d) }) // printing the summary fails too, and says so
 	}
+}
+
+// stateOf returns the state of a store, which is zero if it is not one of the repo's.
+func (v *verdict) stateOf(name string) repo.StoreState {
+	for _, s := range v.stores {
+		if s.Name == name {
+			return s
+		}
+	}
+	return repo.StoreState{}
 }
 
 // printHeld prints the finding that has waited, if there is one.
@@ -129,7 +136,7 @@ func (v *verdict) printDownStores(p *printer, report repo.Report) {
 	down := downStores(report.Files)
 	for _, d := range down {
 		p.line("down  %s", cmp.Or(d.name, strings.Join(d.first.In, ", "), "the store"))
-		p.row("reason", "%s", cmp.Or(v.reasons[d.name], d.reason))
+		p.row("reason", "%s", cmp.Or(v.stateOf(d.name).Reason(), d.reason))
 		p.row("next", "%s", v.stepFor(d))
 	}
 	exposed := countFiles(report, func(h repo.Health) bool {
