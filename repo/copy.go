@@ -41,7 +41,7 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, t Target, opts CopyOptions) 
 	if err != nil {
 		return Copied{}, err
 	}
-	s, err := r.fileOf(ctx, l.subjects()(t.Reference), t.Path)
+	s, err := r.fileOf(ctx, l.subjects()(t.Reference).called(t.Name), t.Path)
 	if err != nil {
 		return Copied{}, err
 	}

@@ -208,6 +208,14 @@ type subject struct {
 	path string
 }
 
+// called returns the subject with only its puts under a name, if it has any.
+func (s subject) called(name string) subject {
+	if items := slices.DeleteFunc(slices.Clone(s.items), func(it *item) bool { return it.Name != name }); name != "" && len(items) > 0 {
+		s.name, s.items = name, items
+	}
+	return s
+}
+
 // putOnlyIn reports whether the subject is known to have been put in one store, and
 // that store to be among the names. A record cannot tell: when a store joins a set,
 // its records reach the other members before its chunks do.

@@ -38,11 +38,25 @@ func (r *Repo) Resolve(ctx context.Context, text string) (Target, error) {
 	if err != nil {
 		return Target{}, err
 	}
+	newest := m.items[len(m.items)-1]
 	if m.byName {
 		r.warnOfGaps(l.recordGaps()) // they may hide a newer version
+		if newer := l.newestElsewhere(newest); newer.Reference != newest.Reference {
+			r.warn("a newer version of %s is in %s; this is the newest in %s", newest.Name, strings.Join(newer.stores, ", "), r.describeStores())
+		}
 	}
-	newest := m.items[len(m.items)-1]
 	return Target{newest.Reference, m.path, newest.Name}, nil
+}
+
+// newestElsewhere returns the newest version of an item's name, if the catalogue has
+// a later one in other stores, and otherwise the item.
+func (l *ledger) newestElsewhere(it *item) *item {
+	for _, other := range l.elsewhere {
+		if other.namesake(it) && !other.forgotten() && l.book.Forgets(other.ID())%2 == 0 && other.compare(it) > 0 {
+			it = other
+		}
+	}
+	return it
 }
 
 // parseTarget reads a whole reference, in any form, and the path after it.
