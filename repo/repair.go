@@ -88,6 +88,7 @@ func (r *Repo) recordRepairs(ctx context.Context, asked Protection, sweep record
 		if err := r.probe(ctx, l, true); err != nil {
 			return err
 		}
+		r.followMoves(ctx, l)
 		for _, it := range l.here {
 			if m, ok := byID[it.ID()]; ok {
 				it.amend(asked, m.health, l.names)

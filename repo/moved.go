@@ -1,0 +1,63 @@
+package repo
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/propolis-store/propolis/repo/internal/location"
+	"github.com/propolis-store/propolis/repo/internal/record"
+)
+
+// followMoves makes the catalogue follow the entries whose store has moved here, and
+// whose old path has since been given to another store. An entry that is still at the
+// old path too has been cloned, and the catalogue goes on minding the original.
+func (r *Repo) followMoves(ctx context.Context, l *ledger) {
+	unnoted := make(map[record.ID]*item)
+	for _, it := range l.here {
+		if it.recorded && it.noted == nil {
+			unnoted[it.ID()] = it
+		}
+	}
+	books := make(map[string]*record.Book)
+	l.elsewhere = slices.DeleteFunc(l.elsewhere, func(it *item) bool {
+		id, place := it.ID(), strings.Join(it.stores, "\x00")
+		twin := unnoted[id]
+		if twin == nil || !it.noted.Recorded {
+			return false
+		}
+		book, read := books[place]
+		if !read {
+			book = r.recordsIn(ctx, it.stores)
+			books[place] = book
+		}
+		if book == nil || book.Pruned(id) {
+			return false
+		} else if _, cloned := book.Records[id]; cloned {
+			return false
+		}
+		twin.noted, twin.forgets = it.noted, max(twin.forgets, it.forgets)
+		delete(unnoted, id)
+		return true
+	})
+}
+
+// recordsIn returns all the records of other stores, or nil if those are not folders
+// or cannot be read in full.
+func (r *Repo) recordsIn(ctx context.Context, names []string) *record.Book {
+	locations, err := parseLocations(names, "")
+	if err != nil || slices.ContainsFunc(locations, func(l location.Location) bool { return l.Dir() == "" }) {
+		return nil
+	}
+	other, err := r.openOther(ctx, names)
+	if err != nil {
+		return nil
+	}
+	defer other.Close()
+	l, err := other.readLedger(ctx, false)
+	if err != nil || slices.ContainsFunc(l.recordGaps(), func(err error) bool { return !errors.Is(err, ErrLocked) }) {
+		return nil
+	}
+	return l.book
+}
