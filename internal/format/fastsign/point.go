@@ -20,26 +20,36 @@ func (a *affine) addAlong(b *affine, slope *element) {
 }
 
 // A pair is two points to add. Neither is the negation of the other.
-type pair struct{ sum, term *affine }
+type pair struct {
+	sum, term *affine
+	// run is the denominator of the slope between them, and earlier the product of
+	// the runs of the pairs before this one.
+	run, earlier element
+}
 
 // addPairs adds the term of each pair to its sum. That takes six multiplications
 // for each, and one inversion for all.
 func addPairs(pairs []pair) {
-	runs := make([]element, len(pairs))
-	for i, p := range pairs {
-		if runs[i].Sub(&p.term.x, &p.sum.x); runs[i].IsZero() {
-			runs[i].Double(&p.sum.y)
+	product := fp.One()
+	for i := range pairs {
+		p := &pairs[i]
+		if p.run.Sub(&p.term.x, &p.sum.x); p.run.IsZero() {
+			p.run.Double(&p.sum.y) // no point of the curve has a y of zero
 		}
+		p.earlier = product
+		product.Mul(&product, &p.run)
 	}
-	slopes := fp.BatchInvert(runs)
-	for i, p := range pairs {
-		var rise element
+	inverse := product.Inverse(&product) // of the product of the runs up to i
+	for i := len(pairs) - 1; i >= 0; i-- {
+		p := &pairs[i]
+		var slope element
 		if p.sum.x.Equal(&p.term.x) { // the tangent
-			fp.MulBy3(rise.Square(&p.sum.x))
+			fp.MulBy3(slope.Square(&p.sum.x))
 		} else {
-			rise.Sub(&p.term.y, &p.sum.y)
+			slope.Sub(&p.term.y, &p.sum.y)
 		}
-		p.sum.addAlong(p.term, slopes[i].Mul(&slopes[i], &rise))
+		p.sum.addAlong(p.term, slope.Mul(&slope, inverse).Mul(&slope, &p.earlier))
+		inverse.Mul(inverse, &p.run)
 	}
 }
 

@@ -40,7 +40,7 @@ var multiples = sync.OnceValue(func() *[places][radix / 2]affine {
 			row := &table[i]
 			for d := range known {
 				row[known+d] = row[d]
-				pairs = append(pairs, pair{&row[known+d], &row[known-1]})
+				pairs = append(pairs, pair{sum: &row[known+d], term: &row[known-1]})
 			}
 		}
 		addPairs(pairs)
@@ -94,7 +94,7 @@ func (w *workspace) halve(lists [][]affine) bool {
 	pairs := w.pairs[:0]
 	for _, terms := range lists {
 		for i := 1; len(terms) > 2 && i < len(terms); i += 2 {
-			pairs = append(pairs, pair{&terms[i-1], &terms[i]})
+			pairs = append(pairs, pair{sum: &terms[i-1], term: &terms[i]})
 		}
 	}
 	if len(pairs) < leastPairs {

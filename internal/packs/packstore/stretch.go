@@ -22,7 +22,7 @@ type stretch struct {
 // its buffer holds, and returns the rest.
 func (f *fetch) planStretches(attempts []attempt) []attempt {
 	if need := min(len(attempts)*2*bufferSize/batchSize, bufferSize); len(f.buffer) < need {
-		f.buffer = make([]byte, need)
+		f.buffer = make([]byte, min(max(need, 2*len(f.buffer)), bufferSize))
 	}
 	f.stretches = f.stretches[:0]
 	for room := f.buffer; len(attempts) > 0; {
