@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/propolis-store/propolis/internal/reclaim/sweep"
 	"github.com/propolis-store/propolis/repo/internal/catalogue"
 	"github.com/propolis-store/propolis/repo/internal/keys"
 	"github.com/propolis-store/propolis/repo/internal/record"
@@ -15,8 +16,8 @@ import (
 
 // update changes the list. It calls edit on the ledger as it is now, and makes the
 // result durable: first in the stores, and then in the catalogue. It also gives
-// each store the records that it lacks, and clears away what sweep says.
-func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger) error) error {
+// each store the records that it lacks, and clears away what clearing says.
+func (r *Repo) update(ctx context.Context, clearing record.Sweep, edit func(*ledger) error) error {
 	ctx, held, unheld := r.holdIfThere(ctx)
 	defer held.Abandon(ctx)
 	select {
@@ -25,7 +26,7 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	l, err := r.readLedger(ctx, sweep > record.SweepNothing)
+	l, err := r.readLedger(ctx, clearing > record.SweepNothing)
 	if err != nil {
 		return err
 	}
@@ -33,12 +34,17 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 		return err
 	}
 
-	lines, written := r.newLines(l)
+	records, marks, written := r.newLines(l)
+	lines := slices.Concat(records, marks)
 	if len(lines) > 0 {
 		err = cmp.Or(unheld, held.OpenToPruning(ctx))
 	}
 	if err == nil {
-		err = l.book.Mend(ctx, sweep, lines...)
+		err = l.book.Mend(ctx, clearing, lines...)
+	}
+	if sweep.Full(err) && len(records) > 0 && len(marks) > 0 && !slices.ContainsFunc(written, (*item).needsRecord) {
+		// Marks take no room. The records of old entries can wait until a prune has made some.
+		written, err = nil, cmp.Or(unheld, l.book.Mend(ctx, record.SweepNothing, marks...))
 	}
 	if err == nil && len(lines) > 0 {
 		err = held.Release(ctx)
@@ -47,7 +53,7 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 		it.recorded = it.recorded || err == nil
 	}
 	if err == nil {
-		err = r.mendKeys(ctx, l, sweep)
+		err = r.mendKeys(ctx, l, clearing)
 	}
 	// Even after a failure, for the catalogue may be all that holds a key.
 	return errors.Join(err, r.updateCatalogue(l))
@@ -55,7 +61,7 @@ func (r *Repo) update(ctx context.Context, sweep record.Sweep, edit func(*ledger
 
 // newLines returns the lines that say what the stores do not know yet, and the items
 // that get their first record from them. Only what the stores hold is recorded.
-func (r *Repo) newLines(l *ledger) (lines []record.Line, written []*item) {
+func (r *Repo) newLines(l *ledger) (records, marks []record.Line, written []*item) {
 	for _, it := range l.here {
 		if l.holders == 0 || (!it.recorded && !it.found) {
 			continue
@@ -67,18 +73,23 @@ func (r *Repo) newLines(l *ledger) (lines []record.Line, written []*item) {
 				r.warn("the stores get no record of %s, so keep its reference: %v", it.Reference.Address(), err)
 				continue
 			}
-			lines, written = append(lines, line), append(written, it)
+			records, written = append(records, line), append(written, it)
 		}
 		for n := l.book.Forgets(id) + 1; n <= it.forgets; n++ {
-			lines = append(lines, it.Forget(n))
+			marks = append(marks, it.Forget(n))
 		}
 	}
 	for _, it := range l.pruned {
 		if !l.book.Pruned(it.ID()) {
-			lines = append(lines, it.Tombstone())
+			marks = append(marks, it.Tombstone())
 		}
 	}
-	return lines, written
+	return records, marks, written
+}
+
+// needsRecord reports whether an item's record says more than the catalogue had before.
+func (it *item) needsRecord() bool {
+	return it.recorded || it.noted == nil || it.noted == fresh || it.Revision > 0
 }
 
 // encode returns the line of a record. If that needs a key and none is given, it

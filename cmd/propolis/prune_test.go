@@ -167,6 +167,24 @@ func TestAPruneFreesAFullDisk(t *testing.T) {
 	}
 }
 
+// The first release left neither records nor a reserve.
+func TestAPruneFreesADiskThatTheFirstReleaseFilled(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.env = append(u.env, "PROPOLIS_CONFIG=disk/propolis/config.toml", "XDG_DATA_HOME="+u.path("data"))
+	if err := os.CopyFS(u.path("data/propolis"), os.DirFS("testdata/released/1")); err != nil {
+		t.Fatal(err)
+	}
+	o := u.onSmallDisk(1<<20, nil, `
+		mv data/propolis disk; mkdir data/propolis; mv disk/propolis/catalogue.jsonl data/propolis
+		cat /dev/zero > disk/filler 2> /dev/null || true
+		propolis forget --all numbers; propolis prune
+		test "$(propolis ls | wc -l)" = 2; propolis get zeros > zeros; test "$(wc -c < zeros)" = 20000`)
+	if o.code != 0 || !regexp.MustCompile(`freed [1-9]`).MatchString(o.stdout) {
+		t.Errorf("%+v", o)
+	}
+}
+
 func TestTheExampleOfFreeingSpace(t *testing.T) {
 	t.Parallel()
 	if out := newUser(t).shell(blocks(t, "docs/space.md", "sh")); !regexp.MustCompile(`would free [1-9].*\nfreed [1-9]`).MatchString(out) {

@@ -82,6 +82,8 @@ type member struct {
 	// kept names its lists of kept chunks. No later one may be removed, since a
 	// prune that is revoked does not know it at once.
 	kept []string
+	// unbarred says that there was no room to bar the first release before the sweep.
+	unbarred bool
 	// doomed is the bytes of the chunks that may go.
 	doomed int64
 }

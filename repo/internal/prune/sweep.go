@@ -30,6 +30,9 @@ func (s *Survey) Sweep(ctx context.Context, locks []*lease.Lock, bury func() err
 			done += files
 			s.report(Removing, done, total)
 		})
+		if err == nil && m.unbarred {
+			err = withRoom(ctx, s.Members[i:i+1], func() error { return m.sweeper.Bar(ctx) })
+		}
 		if err == nil {
 			err = s.listLeftovers(ctx, m)
 		}
@@ -50,7 +53,8 @@ func (s *Survey) condemn(ctx context.Context, locks []*lease.Lock, bury func() e
 		if m.doomed == 0 && m.plan.Tally().Removes == 0 && !burying {
 			continue
 		}
-		if err := withRoom(ctx, s.Members[i:i+1], func() error { return m.sweeper.Bar(ctx) }); err != nil {
+		err := withRoom(ctx, s.Members[i:i+1], func() error { return m.sweeper.Bar(ctx) })
+		if m.unbarred = sweep.Full(err); err != nil && !m.unbarred {
 			return m.blame(err)
 		}
 		// Once the records are gone, only this list tells a later prune that these
