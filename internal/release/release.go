@@ -2,4 +2,4 @@
 package release
 
 // Version is that of the command, the gateway and the release archives.
-const Version = "1.0.0"
+const Version = "1.1.0"
