@@ -92,9 +92,21 @@ func TestTheExamplesOfTheDocs(t *testing.T) {
 	u.run([]byte(config), "hash", "--config", "/dev/stdin", "numbers.txt")
 }
 
+func TestTheTutorial(t *testing.T) {
+	t.Parallel()
+	printed := newUser(t).shell("exec 2>&1\n" + blocks(t, "docs/tutorial.md", "sh"))
+	rest := printed
+	for line := range strings.Lines(blocks(t, "docs/tutorial.md", "text")) {
+		var found bool
+		if _, rest, found = strings.Cut(rest, line); !found {
+			t.Fatalf("the tutorial shows %q, and its commands print:\n%s", line, printed)
+		}
+	}
+}
+
 func TestLinksBetweenTheDocs(t *testing.T) {
 	pages, _ := filepath.Glob(checkout + "/docs/*.md")
-	for _, page := range append(pages, checkout+"/README.md") {
+	for _, page := range append(pages, checkout+"/README.md", checkout+"/CHANGELOG.md") {
 		text, _ := os.ReadFile(page)
 		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`).FindAllStringSubmatch(string(text), -1) {
 			target, err := text, error(nil)
