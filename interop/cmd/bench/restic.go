@@ -131,13 +131,20 @@ func (r *restic) command(ctx context.Context, args ...string) *exec.Cmd {
 	return cmd
 }
 
-// reset starts an empty repository.
+// reset starts an empty repository. Making one takes seconds, so later ones are
+// copies of the first.
 func (r *restic) reset(ctx context.Context) error {
+	empty := r.home + ".empty"
 	if err := os.RemoveAll(r.home); err != nil {
 		return err
 	}
-	_, err := program.Output(r.command(ctx, "init"))
-	return err
+	if _, err := os.Stat(empty); err == nil {
+		return os.CopyFS(r.repository(), os.DirFS(empty))
+	}
+	if _, err := program.Output(r.command(ctx, "init")); err != nil {
+		return err
+	}
+	return os.CopyFS(empty, os.DirFS(r.repository()))
 }
 
 func (r *restic) trial(ctx context.Context, args ...string) trial {
