@@ -170,11 +170,6 @@ func TestS3LeastPermissions(t *testing.T) {
 	if err := os.Remove(keptPack); err != nil {
 		t.Fatal(err)
 	}
-	// The chunks are restored, but the index that lists the lost pack cannot be removed.
-	if out, err := u.try("repair"); err == nil || !strings.HasPrefix(out, "healthy") || !strings.Contains(out, ".index: AccessDenied") {
-		t.Errorf("repair with no right to delete: %v\n%s", err, out)
-	}
-	permit(true, true)
 	u.run("repair")
 
 	permit(false, false)

@@ -102,19 +102,6 @@ func (s *Store) mergeFrom(ctx context.Context, v *view, minUnindexed int) error 
 	}
 }
 
-func (s *Store) removeSpare(ctx context.Context, v *view) error {
-	for _, src := range v.spare {
-		if src.err != nil && !src.damaged.Load() {
-			continue // the fault may be this process's
-		}
-		if err := s.backend.Remove(ctx, src.file); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	s.viewer.forget(v)
-	return nil
-}
-
 // An input is a source being merged.
 type input struct {
 	source *source

@@ -45,7 +45,7 @@ func (s *Store) takeBack(ctx context.Context, name string) error {
 		return err
 	}
 	// A stray that stays is only a copy from now on.
-	if err := s.backend.Remove(ctx, name); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+	if err := s.removeIfThere(ctx, name); !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	return nil

@@ -27,6 +27,8 @@ type view struct {
 	sources []*source
 	// spare is the indexes that are damaged or add nothing.
 	spare []*source
+	// retired is the indexes that could not be removed, and are never opened.
+	retired []packfile.ID
 	// restored is the packs that an index lists as cut and that are whole again.
 	restored map[packfile.ID]bool
 	// others is the names that are not those of packs or indexes.
@@ -161,10 +163,10 @@ func (c *viewer) addIndex(ctx context.Context, index *source, inputs []*source) 
 	})
 }
 
-// forget takes the spare indexes of v, which are gone, out of the latest view.
+// forget takes the spare and retired indexes of v, which are dealt with, out of the latest view.
 func (c *viewer) forget(v *view) {
 	without := *v
-	without.spare = nil
+	without.spare, without.retired = nil, nil
 	c.view.CompareAndSwap(v, &without)
 }
 
@@ -247,10 +249,13 @@ func concernsOneFile(err error) bool {
 
 // list fills in the view's packs, and returns the indexes.
 func (v *view) list(ctx context.Context, b Backend) (indexes []packfile.ID, err error) {
-	v.listed, v.packs, v.others = time.Now(), nil, nil
+	v.listed, v.packs, v.retired, v.others = time.Now(), nil, nil, nil
 	names, err := b.List(ctx)
 	for _, s := range names {
+		index, mark := retiredBy(s)
 		switch name, ok := packfile.ParseName(s); {
+		case mark:
+			v.retired = append(v.retired, index)
 		case !ok:
 			v.others = append(v.others, s)
 		case name.Kind == packfile.Pack:
@@ -260,7 +265,7 @@ func (v *view) list(ctx context.Context, b Backend) (indexes []packfile.ID, err 
 		}
 	}
 	slices.SortFunc(v.packs, packfile.ID.Compare)
-	return indexes, err
+	return v.withoutRetired(indexes), err
 }
 
 // cutPacks returns the packs of the view that had no sound end when they were
