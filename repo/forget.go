@@ -119,6 +119,9 @@ func (r *Repo) reach(l *ledger, items []*item) error {
 		if it.away && !onSwarm(it.stores) && !isGone(it.stores) {
 			return &ElsewhereError{Name: it.describe(), Stores: it.stores}
 		}
+		if it.forgotten() && !it.recorded && !it.found && it.noted.Recorded {
+			return fmt.Errorf("%w here that has %s, and only its stores know whether a prune has removed it: %s", ErrNoStore, it.describe(), strings.Join(it.stores, ", "))
+		}
 		waiting = waiting || (!it.recorded && isGone(it.stores))
 	}
 	if waiting && len(items) > 0 {
