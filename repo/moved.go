@@ -3,9 +3,11 @@ package repo
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/record"
 )
@@ -60,4 +62,33 @@ func (r *Repo) recordsIn(ctx context.Context, names []string) *record.Book {
 		return nil
 	}
 	return l.book
+}
+
+// onlyCatalogued reports whether the subject is listed here on the catalogue's word
+// alone: a probe has found neither its record nor its root in the stores.
+func (s subject) onlyCatalogued() bool {
+	return len(s.items) > 0 && !slices.ContainsFunc(s.items, func(it *item) bool { return it.recorded || it.found })
+}
+
+// inAnotherStore reports whether the stores that the subject was put in seem to be
+// others at the same paths. Those would have its record.
+func (s subject) inAnotherStore(r *Repo) bool {
+	return len(s.items) > 0 && r.locations != nil && !slices.ContainsFunc(s.items, func(it *item) bool {
+		return it.recorded || it.noted == nil || !(it.noted.Recorded || gone(r.names))
+	})
+}
+
+func (r *Repo) errAnotherStore() error {
+	return fmt.Errorf("%w here that has it: %s has neither its record nor its root, and may be another disk or an empty mount point",
+		ErrNoStore, strings.Join(r.names, ", "))
+}
+
+// missesItsStore reports whether a reference is absent only because its stores are.
+func (r *Repo) missesItsStore(ctx context.Context, ref propolis.Reference) bool {
+	l, err := r.readLedger(ctx, false)
+	if err != nil {
+		return false
+	}
+	s := l.subjects()(ref)
+	return s.inAnotherStore(r) && r.findRoots(ctx, s.items, true) == nil && s.onlyCatalogued()
 }

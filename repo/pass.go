@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/reclaim/lease"
@@ -222,6 +221,8 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 	j.timeout = v.Timeout
 	if v.setOfOne != nil && s.due.Stores > 1 {
 		j.store = v.setOfOne
+	} else if s.onlyCatalogued() {
+		j.store = r.withoutForeigners(ctx) // it may be that set's, and must not be half copied here
 	}
 	h, err := v.treat(ctx, j)
 	if err == nil {
@@ -235,18 +236,9 @@ func (v *visit) examine(ctx context.Context, s subject) (Health, error) {
 	case v.setOfOne != nil && h.Unreadable() != nil && !s.putOnlyIn(r.names):
 		return failed(ErrPartOfSet), nil
 	case h.Status == propolis.Lost && h.Size < 0 && s.inAnotherStore(r):
-		return failed(fmt.Errorf("%w here that has it: %s has neither its record nor its root, and may be another disk or an empty mount point",
-			ErrNoStore, strings.Join(r.names, ", "))), nil
+		return failed(r.errAnotherStore()), nil
 	}
 	return r.doubtIsolated(ctx, h), nil
-}
-
-// inAnotherStore reports whether the stores that the subject was put in seem to be
-// others at the same paths. Those would have its record.
-func (s subject) inAnotherStore(r *Repo) bool {
-	return len(s.items) > 0 && r.locations != nil && !slices.ContainsFunc(s.items, func(it *item) bool {
-		return it.recorded || it.noted == nil || !(it.noted.Recorded || gone(r.names))
-	})
 }
 
 // flush makes durable every chunk that a verdict counted on. Even a check may have

@@ -58,8 +58,9 @@ func (r *Repo) findRoots(ctx context.Context, items []*item, thorough bool) erro
 	for i, it := range items {
 		roots[i] = it.Reference.Address()
 	}
+	own := r.withoutForeigners(ctx)
 	// An entry that cannot be asked for stays as the catalogue has it.
-	_ = r.store.Get(ctx, roots, func(answers []store.Answer) {
+	_ = own.Get(ctx, roots, func(answers []store.Answer) {
 		for _, a := range answers {
 			items[a.Index].found = items[a.Index].found || a.Err == nil
 		}
@@ -67,7 +68,7 @@ func (r *Repo) findRoots(ctx context.Context, items []*item, thorough bool) erro
 	const workers = 8
 	return parallel.Each(ctx, workers, items, func(ctx context.Context, it *item) error {
 		if thorough && !it.found {
-			file, err := propolis.Open(ctx, r.store, it.Reference)
+			file, err := propolis.Open(ctx, own, it.Reference)
 			it.found = err == nil && file.Close() == nil
 		}
 		return nil

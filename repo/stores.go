@@ -112,6 +112,26 @@ func (r *Repo) setOfOne(ctx context.Context) store.Set {
 	return set
 }
 
+// withoutForeigners returns the store, less any that belong to another set. A read
+// takes chunks from them too, but what they hold is no sign of what the set does.
+func (r *Repo) withoutForeigners(ctx context.Context) store.Store {
+	set, ok := r.store.(*spread.Store)
+	if impatient, is := r.store.(*impatientSet); is {
+		set, ok = impatient.current(), true
+	}
+	if !ok {
+		return r.store
+	}
+	own := r.store
+	for _, m := range set.Members(ctx) {
+		if errors.Is(m.Down, spread.ErrForeign) {
+			set = set.WithDown(m.Name, m.Down)
+			own = set
+		}
+	}
+	return own
+}
+
 // A formerlyLarger is a set that can still read from the stores that have left it.
 type formerlyLarger interface {
 	Former(ctx context.Context) []store.Member

@@ -63,6 +63,8 @@ func (v *verdict) stepFor(down downStore) string {
 	switch {
 	case down.name == "":
 		return "make sure that the store can be reached, and run this again"
+	case v.stateOf(down.name).Stray && errors.Is(v.stateOf(down.name).Down, spread.ErrForeign):
+		return down.name + " is no member of this set: leave it out"
 	case v.stateOf(down.name).Stray:
 		adopt := repair + " --adopt " + shellWord(down.name)
 		// Adopting it would push out a member that was not named, which may be sound.

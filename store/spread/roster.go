@@ -19,6 +19,9 @@ var (
 	ErrAbsent = errors.New("it belongs to this set but was not named")
 )
 
+// ErrForeign is the [ErrStranger] that [Store.Adopt] refuses: a member of another set.
+var ErrForeign = fmt.Errorf("%w: it belongs to another set", ErrStranger)
+
 // labelTimeout is how long a member has to show its label.
 const labelTimeout = 10 * time.Second
 
@@ -49,11 +52,7 @@ type reading struct {
 	err    error
 }
 
-// Two kinds of stranger.
-var (
-	errForeign = fmt.Errorf("%w: it belongs to another set", ErrStranger)
-	errFormer  = fmt.Errorf("%w: it has been replaced or retired", ErrStranger)
-)
+var errFormer = fmt.Errorf("%w: it has been replaced or retired", ErrStranger)
 
 func (s *Store) lock(ctx context.Context) (unlock func(), err error) {
 	select {
@@ -182,7 +181,7 @@ func newRoster(l label, readings []reading) *roster {
 			read.err = fmt.Errorf("%w: it is new, has lost its label, or is the empty folder of a disk that is not mounted", ErrStranger)
 		// A rival that was forming the same set may have had the last word on a store.
 		case own.Set != l.Set && (own.Generation > 0 || !slices.Equal(own.Members, l.Members)):
-			read.err = errForeign
+			read.err = ErrForeign
 		case l.index(own.Self) < 0:
 			read.err = errFormer
 		case r.seats[l.index(own.Self)].member != nil:
@@ -221,7 +220,7 @@ func (r *roster) followMove() {
 	if i < 0 || len(r.seats) != n+1 || slices.ContainsFunc(r.seats[i+1:], unnamed) || !slices.ContainsFunc(r.seats[:n], moved) {
 		return
 	}
-	if s := r.seats[n]; !s.former && !errors.Is(s.down, errForeign) {
+	if s := r.seats[n]; !s.former && !errors.Is(s.down, ErrForeign) {
 		s.ID = r.seats[i].ID
 		r.seats[i], r.seats = s, r.seats[:n]
 	}
