@@ -82,6 +82,8 @@ func (r *Repo) Copy(ctx context.Context, dst *Repo, t Target, opts CopyOptions) 
 	if h.Unreadable() != nil {
 		if h.Status == propolis.Lost && r.setOfOne(ctx) != nil && !s.putOnlyIn(r.names) {
 			return Copied{}, ErrPartOfSet
+		} else if h.Status == propolis.Lost && h.Size < 0 && s.inAnotherStore(r) {
+			return Copied{}, r.errAnotherStore()
 		}
 		return Copied{Source: h}, nil
 	}

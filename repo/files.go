@@ -39,7 +39,7 @@ type Listing struct {
 // there is nothing at that path, it is taken for a pattern as in [Repo.Find]. If that
 // matches nothing either, the error matches [ErrNoPath].
 func (r *Repo) Files(ctx context.Context, t Target) (Listing, error) {
-	rd := r.newReading(ctx, nil)
+	rd := r.newReading(ctx, t.Reference, nil)
 	m, err := rd.openLatest(ctx, t.Reference)
 	if err != nil {
 		return Listing{}, rd.blame(ctx, err)
@@ -85,7 +85,7 @@ func (r *Repo) Find(ctx context.Context, pattern string) ([]Match, error) {
 	if err != nil {
 		return nil, err
 	}
-	rd := r.newReading(ctx, nil)
+	rd := r.newReading(ctx, propolis.Reference{}, nil)
 	matches := make([]Match, len(entries))
 	const workers = 4 // each may hold the listing of a large folder
 	indices := make([]int, len(entries))

@@ -64,7 +64,7 @@ type Restored struct {
 // For any other directory the error matches [ErrFolder]. A Swarm feed stands for the
 // content of its latest update.
 func (r *Repo) Get(ctx context.Context, t Target, w io.Writer, opts GetOptions) (Restored, error) {
-	g := &get{reading: r.newReading(ctx, opts.options()), GetOptions: opts, target: t, writer: w}
+	g := &get{reading: r.newReading(ctx, t.Reference, opts.options()), GetOptions: opts, target: t, writer: w}
 	return g.finish(ctx, g.run(ctx))
 }
 
@@ -79,7 +79,7 @@ func (r *Repo) Restore(ctx context.Context, t Target, path string, opts GetOptio
 	if path == "" {
 		return Restored{}, usagef("there is no path to restore to")
 	}
-	g := &get{reading: r.newReading(ctx, opts.options()), GetOptions: opts, target: t, result: Restored{Path: path}}
+	g := &get{reading: r.newReading(ctx, t.Reference, opts.options()), GetOptions: opts, target: t, result: Restored{Path: path}}
 	return g.finish(ctx, g.run(ctx))
 }
 

@@ -8,6 +8,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/walk/fetch"
@@ -47,23 +48,29 @@ type reading struct {
 	*Repo
 	from store.Store
 	opts []propolis.Option
+	// unmounted reports whether what is being read is in stores that are not there.
+	unmounted func() bool
 	// feed is the update that the reading has followed, if any.
 	feed *Feed
 }
 
 // newReading reads one store of a set as a part of that set, so that what the others
-// hold is not taken for lost.
-func (r *Repo) newReading(ctx context.Context, opts []propolis.Option) reading {
+// hold is not taken for lost. root is what it reads, or zero if that is many entries.
+func (r *Repo) newReading(ctx context.Context, root propolis.Reference, opts []propolis.Option) reading {
 	rd := reading{Repo: r, from: r.store, opts: slices.Clip(opts)}
+	rd.unmounted = sync.OnceValue(func() bool { return !root.IsZero() && r.missesItsStore(ctx, root) })
 	if set, ok := r.setOfOne(ctx).(store.Store); ok {
 		rd.from = set
 	}
 	return rd
 }
 
-// blame returns a [MissingStoresError] for a read that failed for want of stores, and
-// any other error as it is.
+// blame returns a [MissingStoresError] or [ErrNoStore] for a read that failed for want
+// of stores, and any other error as it is.
 func (rd reading) blame(ctx context.Context, err error) error {
+	if errors.Is(err, propolis.ErrNotFound) && rd.unmounted() {
+		return rd.errAnotherStore()
+	}
 	missing := new(MissingStoresError)
 	if lost, ok := errors.AsType[*propolis.LostError](err); ok && lost.Unreachable != nil {
 		missing.Ranges = lost.Ranges

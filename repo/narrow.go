@@ -100,7 +100,7 @@ func (r *Repo) fileOf(ctx context.Context, s subject, name string) (subject, err
 	if cleanPath(name) == "" {
 		return s, nil
 	}
-	rd := r.newReading(ctx, nil)
+	rd := r.newReading(ctx, s.ref, nil)
 	m, err := rd.openLatest(ctx, s.ref)
 	if err != nil {
 		return subject{}, rd.blame(ctx, err)
