@@ -66,7 +66,7 @@ func (o *options) policy(ctx context.Context, st store.Getter) fetch.Policy {
 			policy.Overlay = &overlay
 		}
 	}
-	_, policy.Paced = st.(store.Pacer)
+	policy.Paced = store.PacerOf(st) != nil
 	if coster, ok := st.(store.Coster); ok {
 		policy.Cost = coster.Cost
 	}

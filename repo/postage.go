@@ -42,6 +42,8 @@ type fixedSet struct {
 
 func (s fixedSet) Members(context.Context) []store.Member { return s.members }
 
+func (s fixedSet) Pacer() store.Pacer { return store.PacerOf(s.Store) }
+
 func (s fixedSet) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return place.PutEverywhere(ctx, s.members, chunks)
 }

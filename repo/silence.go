@@ -69,6 +69,8 @@ func (s *impatientSet) Get(ctx context.Context, addrs []chunk.Address, receive s
 	return s.current().Get(ctx, addrs, receive)
 }
 
+func (s *impatientSet) Pacer() store.Pacer { return s.current().Pacer() }
+
 func (s *impatientSet) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return s.current().Put(ctx, chunks)
 }

@@ -25,3 +25,18 @@ type Pace struct {
 	// most once, and before any copy of it is received. Calls may overlap.
 	Sent func(index int)
 }
+
+// A Relay reads from other stores, and so paces its requests only if one of those does.
+type Relay interface {
+	// Pacer returns the way to read with a pace, or nil if there is none.
+	Pacer() Pacer
+}
+
+// PacerOf returns g if it is a [Pacer], the pacer of a [Relay], or nil.
+func PacerOf(g Getter) Pacer {
+	if relay, ok := g.(Relay); ok {
+		return relay.Pacer()
+	}
+	pacer, _ := g.(Pacer)
+	return pacer
+}

@@ -21,13 +21,17 @@ import (
 // members are left to hear from, it answers with an error for the time being,
 // so that a reader turns to parities, and goes on waiting.
 func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
+	return s.get(ctx, addrs, pacing{}, receive)
+}
+
+func (s *Store) get(ctx context.Context, addrs []chunk.Address, p pacing, receive store.Receiver) error {
 	if err := ctx.Err(); err != nil || len(addrs) == 0 {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	q := &query{
-		set: s, addrs: slices.Clone(addrs), receive: receive,
+		set: s, addrs: slices.Clone(addrs), pacing: p, receive: receive,
 		searches: make([]search, len(addrs)), open: len(addrs), news: make(chan struct{}, 1),
 	}
 	for i, m := range s.members {
@@ -42,11 +46,17 @@ func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Re
 
 	impatient := time.NewTimer(patience)
 	defer impatient.Stop()
+	var expired <-chan time.Time
+	if p.Timeout > 0 {
+		expired = time.After(p.Timeout)
+	}
 	for {
 		select {
 		case <-q.news:
 		case <-impatient.C:
 			q.loseFaith()
+		case <-expired:
+			q.timeOut()
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -58,9 +68,10 @@ func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Re
 
 // A query is one call of Get. A member that hangs may outlast it.
 type query struct {
-	set   *Store
-	addrs []chunk.Address
-	news  chan struct{}
+	set    *Store
+	addrs  []chunk.Address
+	pacing pacing
+	news   chan struct{}
 
 	mu       sync.Mutex
 	receive  store.Receiver // nil once Get has returned
@@ -77,6 +88,8 @@ type search struct {
 	declined place.Mask // members that have no good copy, so far
 	failure  error      // the most telling of their reasons
 	told     verdict
+	sentBy   place.Mask // pacers that have sent it
+	sent     bool       // the caller has been told so
 }
 
 // A verdict is what the receiver has been told of an address without a copy.
@@ -94,7 +107,7 @@ func (q *query) ask(ctx context.Context, i int) {
 	if err == nil {
 		select {
 		case m.gets <- struct{}{}:
-			err = m.Store.Get(ctx, q.addrs, func(answers []store.Answer) {
+			err = q.getFrom(ctx, i, func(answers []store.Answer) {
 				if ctx.Err() == nil { // a member that gives up when told to has not spoken
 					q.hear(i, answers)
 				}
@@ -109,13 +122,19 @@ func (q *query) ask(ctx context.Context, i int) {
 	m.heard()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.spoke, q.finished = q.spoke|1<<i, q.finished|1<<i
+	q.spoke |= 1 << i
+	q.finish(i, cmp.Or(err, errNoAnswer))
+	q.wake()
+}
+
+// finish takes reason for member i's answer wherever it has given none.
+func (q *query) finish(i int, reason error) {
+	q.finished |= 1 << i
 	for j := range q.searches {
 		if s := &q.searches[j]; !s.found && !s.declined.Has(i) {
-			q.decline(s, i, cmp.Or(err, errNoAnswer))
+			q.decline(s, i, reason)
 		}
 	}
-	q.wake()
 }
 
 var errNoAnswer = errors.New("it gave no answer")
@@ -142,7 +161,7 @@ func (q *query) hear(i int, answers []store.Answer) {
 		}
 	}
 	if len(copies) > 0 {
-		q.receive(copies)
+		q.deliver(copies)
 	}
 	for c, j := range origins {
 		s := &q.searches[answers[j].Index]
@@ -224,7 +243,7 @@ func (q *query) settle(ctx context.Context) (over bool) {
 		}
 	}
 	if len(answers) > 0 {
-		q.receive(answers)
+		q.deliver(answers)
 	}
 	return q.open == 0 || q.finished == all
 }

@@ -19,7 +19,7 @@ func WithRoot(st store.Store, root chunk.Chunk) store.Store {
 		return st
 	}
 	rooted := withRoot{st, root}
-	if pacer, ok := st.(store.Pacer); ok {
+	if pacer := store.PacerOf(st); pacer != nil {
 		return pacedWithRoot{rooted, pacer}
 	}
 	return rooted

@@ -30,7 +30,7 @@ func ask(ctx context.Context, g store.Getter, addrs []chunk.Address, timeout tim
 		}
 		receive(answers)
 	}
-	if pacer, ok := g.(store.Pacer); ok {
+	if pacer := store.PacerOf(g); pacer != nil {
 		return pacer.GetPaced(ctx, addrs, store.Pace{Timeout: timeout, Sent: func(index int) {
 			if known(index) {
 				sent(index, index+1)
