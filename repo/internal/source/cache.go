@@ -166,19 +166,20 @@ func (f file) digest() digest {
 
 // settle reports whether any write from now on will give the file a new change
 // time. Clocks of file systems tick, so a second write within the tick of the first
-// leaves no trace. It waits out a short tick.
+// leaves no trace. It waits out that tick.
+//
+// A coarse change time is not trusted at all. FAT, exFAT and sshfs make one up from
+// the modification time, which programs can set, and two disk images can have the
+// same times and inode numbers for different content.
 func settle(info fs.FileInfo) bool {
-	const shortTick, longTick = 25 * time.Millisecond, 2*time.Second + 25*time.Millisecond
+	const tick, coarse = 25 * time.Millisecond, 10 * time.Millisecond
 	changed := inodeOf(info).changed
-	switch age := time.Since(changed); {
-	case changed.IsZero() || age < 0:
+	age := time.Since(changed)
+	if age < 0 || time.Duration(changed.Nanosecond())%coarse == 0 {
 		return false
-	case changed.Nanosecond() == 0: // it may keep whole seconds, or even ones as FAT does
-		return age > longTick
-	default:
-		time.Sleep(shortTick - age)
-		return true
 	}
+	time.Sleep(tick - age)
+	return true
 }
 
 // save replaces the cache with what this put used.

@@ -9,15 +9,15 @@ import (
 	"time"
 )
 
-func TestAFileIsCachedOnlyOnceItsTickIsOver(t *testing.T) {
+func TestAFileIsCachedOnlyIfItsChangeTimeWillTellOfAWrite(t *testing.T) {
 	for _, c := range []struct {
 		age, wait time.Duration
 		want      bool
 	}{
 		{time.Hour + 1, 0, true},
-		{5 * time.Millisecond, 20 * time.Millisecond, true},
-		{2 * time.Second, 0, false}, // a clock of whole seconds
-		{3 * time.Second, 0, true},
+		{6 * time.Millisecond, 19 * time.Millisecond, true},
+		{time.Hour, 0, false},                       // as on FAT, or in a disk image
+		{time.Hour + 10*time.Millisecond, 0, false}, // as on exFAT
 		{-time.Hour + 1, 0, false},
 	} {
 		synctest.Test(t, func(t *testing.T) {
