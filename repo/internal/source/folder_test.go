@@ -130,6 +130,26 @@ func TestWhatIsNotKeptIsSaid(t *testing.T) {
 	wantWarning(t, empty, "stdin was empty")
 }
 
+func TestAPatternThatStartsWithTheFoldersOwnPathGetsAWarning(t *testing.T) {
+	dir := makeTree(t, "top/private/f", "top/f", "nested/nested/f", "nested/f")
+	t.Chdir(dir)
+	for _, c := range []struct{ path, pattern, advice string }{
+		{"top", dir + "/top/private", `"/private"`},
+		{"top/", "top/private/", `"/private/"`},
+		{"./top", "top/*/f", `"/*/f"`},
+		{"top", "private/f", ""},
+		{"top", "top/", ""},
+		{"nested", "nested/f", ""},
+	} {
+		r := encode(t, store.Discard, c.path, source.Options{Exclude: []string{c.pattern}}, source.Job{})
+		if c.advice != "" {
+			wantWarning(t, r, c.advice)
+		} else if len(r.Warnings) > 0 {
+			t.Errorf("%s in %s: %q", c.pattern, c.path, r.Warnings)
+		}
+	}
+}
+
 func TestWhatVanishesIsSkippedAndNamed(t *testing.T) {
 	dir := makeTree(t, "gone", "folder/gone", "pipe", "link", "replaced", "stays")
 	s, err := source.Open(t.Context(), dir, source.Options{})

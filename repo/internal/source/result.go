@@ -2,8 +2,11 @@ package source
 
 import (
 	"fmt"
+	"path"
+	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 
 	"github.com/propolis-store/propolis"
 )
@@ -19,6 +22,7 @@ func (s *Source) result(ref propolis.Reference, outcomes []outcome) Result {
 		for _, skipped := range s.folder.skipped {
 			r.skip(skipped)
 		}
+		r.warnOfPatterns(s)
 	}
 	outcomes = slices.DeleteFunc(outcomes, func(o outcome) bool {
 		if o.skip != nil {
@@ -73,6 +77,24 @@ func (r *Result) skip(s skip) {
 		r.warn("skipped %s, which vanished before it was read", s.Path)
 	case kindUnreadable:
 		r.warn("skipped %s, which cannot be read: %v", s.Path, s.cause)
+	}
+}
+
+// warnOfPatterns catches a pattern that was written as the shell would write a path.
+// What it was meant to leave out has been stored.
+func (r *Result) warnOfPatterns(s *Source) {
+	for _, line := range s.opts.Exclude {
+		for _, top := range []string{s.path, s.folder.path} {
+			top = path.Clean(filepath.ToSlash(top))
+			rest, ok := strings.CutPrefix(line, top+"/")
+			if !ok || rest == "" {
+				continue
+			}
+			if _, err := s.folder.root.Lstat(strings.TrimPrefix(top, "/")); err != nil {
+				r.warn("the pattern %q left nothing out, since patterns start at the top of %s: write %q", line, s.name, "/"+rest)
+			}
+			break
+		}
 	}
 }
 
