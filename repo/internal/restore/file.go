@@ -21,6 +21,7 @@ type File struct {
 	Path string
 
 	attributes *manifest.Attributes
+	replaced   fs.FileInfo // nil if there is no file at Path
 	// Either it takes the place of a file at destination, or it is written directly.
 	draft       *atomicfile.File
 	sparse      *sparseWriter
@@ -38,8 +39,8 @@ func (e unnamedError) Error() string {
 func (unnamedError) Is(target error) bool { return target == propolis.ErrOption }
 
 // CreateFile starts the file at a path, following links as a shell's ">" does. It
-// will replace a file there, and have its permissions unless a, which may be nil,
-// says otherwise. A device or pipe is written to directly.
+// will replace a file there, and have its permissions and owner unless a, which may
+// be nil, says otherwise. A device or pipe is written to directly.
 //
 // If the path is that of a folder, the file goes into it under the last element of
 // name and replaces nothing: the error then matches [fs.ErrExist].
@@ -78,7 +79,7 @@ func (f *File) replace(old fs.FileInfo) (err error) {
 			return f.openDirectly()
 		}
 		if f.attributes == nil {
-			perm = old.Mode().Perm()
+			f.replaced, perm = old, old.Mode().Perm()&0o700
 		}
 	}
 	if f.draft, err = atomicfile.Create(f.destination, perm); err != nil {
@@ -103,6 +104,9 @@ func (f *File) Commit() (warnings []string, err error) {
 	}
 	if err := f.sparse.finish(); err != nil {
 		return nil, &fs.PathError{Op: "write", Path: f.Path, Err: err}
+	}
+	if f.replaced != nil {
+		inherit(f.draft.File, f.replaced)
 	}
 	var s stamper
 	s.stamp(entry{file: f.draft.File, name: f.draft.Name(), shown: f.Path}, f.attributes)

@@ -245,6 +245,27 @@ func TestAnOutputPathMeansWhatItDoesToAShell(t *testing.T) {
 	}
 }
 
+func TestAFileWithNoAttributesTakesThoseOfTheFileThatItReplaces(t *testing.T) {
+	path := t.TempDir() + "/file"
+	must(t, os.WriteFile(path, nil, 0o600), os.Chmod(path, 0o662)) // which a umask would narrow
+	if isRoot {
+		must(t, os.Chown(path, 1234, 5678))
+	}
+	describe := func() string {
+		info, err := os.Stat(path)
+		must(t, err)
+		owner := info.Sys().(*syscall.Stat_t)
+		return fmt.Sprint(info.Mode(), owner.Uid, owner.Gid)
+	}
+	before := describe()
+	f, err := CreateFile(path, "", nil)
+	must(t, err)
+	_, err = f.Commit()
+	if must(t, err); describe() != before {
+		t.Errorf("%s became %s", before, describe())
+	}
+}
+
 func TestASparseWriterGivesTheSameBytesHoweverTheyAreCut(t *testing.T) {
 	data := make([]byte, 6*blockSize+1)
 	data[blockSize-1], data[3*blockSize] = 1, 2

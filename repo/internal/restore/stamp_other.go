@@ -4,6 +4,7 @@ package restore
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -13,6 +14,9 @@ import (
 )
 
 func setOwner(entry, *manifest.Attributes) error { return nil }
+
+// inherit has nothing to add to the mode that the file was created with.
+func inherit(*os.File, fs.FileInfo) {}
 
 // setMode keeps what there is of a mode here: whether a file is read-only.
 func (s *stamper) setMode(e entry, a *manifest.Attributes) {

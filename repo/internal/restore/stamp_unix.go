@@ -41,6 +41,17 @@ func setOwner(e entry, a *manifest.Attributes) (err error) {
 	return err
 }
 
+// inherit gives a private file the owner, group and permissions of the one that it
+// replaces, as far as the user and the file system may. Another group than the old
+// one gets no more than everybody had.
+func inherit(f *os.File, old fs.FileInfo) {
+	owner, mode := old.Sys().(*syscall.Stat_t), old.Mode().Perm()
+	if f.Chown(int(owner.Uid), int(owner.Gid)) != nil && f.Chown(-1, int(owner.Gid)) != nil {
+		mode &= 0o707 | mode<<3
+	}
+	_ = f.Chmod(mode) // or else it stays private
+}
+
 var (
 	errOtherOwner = errors.New("it would lend the rights of another owner or group than the stored one")
 	errNoModes    = errors.New("the file system does not keep it, so others may read the file")
