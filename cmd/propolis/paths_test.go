@@ -129,3 +129,14 @@ func TestARepairDoesNotWaitForAPipe(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOutputPathThatIsStdoutKeepsWhatElseIsWrittenThere(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	ref := strings.TrimSpace(u.run([]byte("stored\n"), "put", "-"))
+	u.write("log", []byte("earlier\n"))
+	o := u.try(t.Context(), nil, "sh", "-c", "{ propolis get "+ref+" -o /dev/stdout && echo later; } >> log; cat log")
+	if o.stdout != "earlier\nstored\nlater\n" {
+		t.Errorf("the log holds %q\n%s", o.stdout, o.stderr)
+	}
+}

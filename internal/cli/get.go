@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"math"
+	"os"
 	"slices"
 	"time"
 
@@ -90,7 +91,7 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 	}
 	m := meter{output: &c.output}
 	var got repo.Restored
-	if c.path != "" && c.path != "-" {
+	if c.path != "" && c.path != "-" && !c.isStdout(c.path) {
 		opts.Progress = m.listener()
 		got, err = r.Restore(ctx, t, c.path, opts)
 	} else {
@@ -116,6 +117,14 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 		return c.explain(ctx, r, t, got, err)
 	}
 	return nil
+}
+
+// isStdout reports whether path, such as /dev/stdout, leads to a file that stdout is
+// redirected to. Replacing that would lose all else that is written to it.
+func (o *output) isStdout(path string) bool {
+	redirected, errStdout := o.stdout.Stat()
+	named, errPath := os.Stat(path)
+	return errStdout == nil && errPath == nil && named.Mode().IsRegular() && os.SameFile(named, redirected)
 }
 
 func (c *getCommand) options() repo.GetOptions {
