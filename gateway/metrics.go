@@ -23,6 +23,7 @@ type metrics struct {
 	inFlight  prometheus.Gauge
 	chunks    *prometheus.CounterVec
 	scrubbed  *prometheus.GaugeVec
+	verdict   *prometheus.GaugeVec
 	repaired  prometheus.Counter
 	lastScrub prometheus.Gauge
 }
@@ -39,8 +40,18 @@ func newMetrics() *metrics {
 		inFlight:  f.NewGauge(prometheus.GaugeOpts{Name: "requests_in_flight", Help: "Requests that are using the store."}),
 		chunks:    f.NewCounterVec(prometheus.CounterOpts{Name: "download_chunks_total", Help: "Chunks of downloads, by what happened to them."}, []string{"event"}),
 		scrubbed:  f.NewGaugeVec(prometheus.GaugeOpts{Name: "scrub_references", Help: "Pinned references by their status after the last scrub."}, []string{"status"}),
+		verdict:   f.NewGaugeVec(prometheus.GaugeOpts{Name: "scrub_status", Help: "1 for the verdict of the last scrub, which also covers the indexes and the list of entries."}, []string{"status"}),
 		repaired:  f.NewCounter(prometheus.CounterOpts{Name: "scrub_written_chunks_total", Help: "Chunks that scrubs wrote back."}),
 		lastScrub: f.NewGauge(prometheus.GaugeOpts{Name: "scrub_last_timestamp_seconds", Help: "When the last scrub ended."}),
+	}
+}
+
+func (m *metrics) setVerdict(verdict propolis.Status) {
+	m.verdict.WithLabelValues(verdict.String()).Set(1)
+	for status := range propolis.Lost + 1 {
+		if status != verdict {
+			m.verdict.WithLabelValues(status.String()).Set(0)
+		}
 	}
 }
 

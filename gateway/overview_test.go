@@ -115,3 +115,22 @@ func TestASearchListsASharedFileOnceAndIsBounded(t *testing.T) {
 		t.Errorf("a search that could read nothing: %+v", got)
 	}
 }
+
+func TestTheMetricsHaveTheVerdictOfAScrub(t *testing.T) {
+	r := newRig(t, Options{})
+	expect := func(want, other string) {
+		t.Helper()
+		if _, err := r.Scrub(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		metrics := string(r.expect(200, "GET /metrics", nil).body)
+		for status, value := range map[string]int{want: 1, other: 0} {
+			if line := fmt.Sprintf("propolis_scrub_status{status=%q} %d", status, value); !strings.Contains(metrics, line) {
+				t.Errorf("the metrics lack %s", line)
+			}
+		}
+	}
+	expect("unknown", "healthy") // though no reference is
+	r.upload("/bytes?name=a", []byte("a"), "Swarm-Pin: true")
+	expect("healthy", "unknown")
+}

@@ -15,6 +15,7 @@ import (
 // metrics. It works on few groups at a time, to leave room for requests.
 // It starts with the entries that have gone longest without a check.
 func (g *Gateway) Scrub(ctx context.Context) (worst propolis.Status, err error) {
+	defer func() { g.metrics.setVerdict(worst) }()
 	var tally [propolis.Lost + 1]int
 	report, err := g.repo.Repair(ctx, repo.RepairOptions{Scope: repo.Scope{LongestUnchecked: true, Workers: 2, Found: func(h repo.Health) {
 		if h.Err != nil {
