@@ -66,6 +66,9 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 		if err := c.changeSet(ctx, r, repo.SetChange{Adopt: c.adopt, Retire: c.retire}); err != nil {
 			return err
 		}
+		if len(targets) > 0 {
+			c.warn(`this repairs only what you named; every other entry needs a "propolis repair" too, now that the set has changed`)
+		}
 	}
 	return c.conclude(r.Repair(ctx, repo.RepairOptions{
 		Scope: c.scope(ctx, "repair"), DryRun: c.dryRun, From: c.from, Exclude: c.config.Exclude, Scan: c.scan, Scatter: c.scatter, Renew: c.renew,
