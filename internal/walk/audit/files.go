@@ -70,8 +70,21 @@ func scatters(m store.Member) bool {
 // fileTolerance returns how many of the sighted files the group can lose,
 // whichever they are, or [math.MaxInt] if it can lose them all.
 func (g *Group) fileTolerance() int {
-	const maxFiles = 64 // further files count as one with an earlier one
-	var files []sighting
+	survived, files := g.classTolerance(func(s sighting) sighting { return s })
+	if files <= place.ExactHolders {
+		return survived
+	}
+	// Among so many files the answer may be too low. Losing some is no worse than
+	// losing their lanes, and there are few enough lanes to try every loss.
+	lanes, _ := g.classTolerance(func(s sighting) sighting { return sighting{Location: store.Location{Lane: s.Lane}} })
+	return max(survived, lanes)
+}
+
+// classTolerance sorts the sightings into classes that are lost together. It returns how
+// many of those the group can lose, and how many there are.
+func (g *Group) classTolerance(classOf func(sighting) sighting) (survived, count int) {
+	const maxClasses = 64 // further ones count as one with an earlier one
+	var classes []sighting
 	var atRisk int
 	shards := make([]place.Shard, 0, len(g.Items))
 	for i := range g.Items {
@@ -79,14 +92,14 @@ func (g *Group) fileTolerance() int {
 		for _, t := range g.Items[i].targets {
 			unsighted := t.finding.usable
 			for _, s := range t.finding.sightings {
-				number := len(files) - 1 // neighbours mostly share a file
-				for number >= 0 && files[number] != s {
+				class, number := classOf(s), len(classes)-1 // neighbours mostly share a file
+				for number >= 0 && classes[number] != class {
 					number--
 				}
 				if number < 0 {
-					number, files = len(files), append(files, s)
+					number, classes = len(classes), append(classes, class)
 				}
-				shard.Holders, unsighted = shard.Holders|1<<(number%maxFiles), unsighted&^(1<<s.member)
+				shard.Holders, unsighted = shard.Holders|1<<(number%maxClasses), unsighted&^(1<<s.member)
 			}
 			safe = safe || unsighted != 0 // a store that does not scatter has a copy
 		}
@@ -95,9 +108,9 @@ func (g *Group) fileTolerance() int {
 		}
 	}
 	if atRisk <= g.spare() {
-		return math.MaxInt
+		return math.MaxInt, len(classes)
 	}
-	return max(0, place.Tolerance(shards, g.spare(), min(len(files), maxFiles)))
+	return max(0, place.Tolerance(shards, g.spare(), min(len(classes), maxClasses))), len(classes)
 }
 
 // sightAll has the members that scatter offer every copy that they have of the

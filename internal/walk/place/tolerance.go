@@ -8,12 +8,15 @@ import (
 // maxHolders is the number of holders that a Mask can tell apart.
 const maxHolders = 64
 
+// ExactHolders is the number of holders up to which [Tolerance] is exact.
+const ExactHolders = 17
+
 // Tolerance returns the largest number of holders whose loss, whichever they
 // are, leaves the group decodable, or -1 if it is not decodable now. It is less
 // than holders, which is how many there are.
 //
-// It is exact for up to 17 holders. For more, where many shards also have several
-// holders, it may return less than is true.
+// With more than [ExactHolders], where many shards also have several holders, it may
+// return less than is true.
 func Tolerance(shards []Shard, spare, holders int) int {
 	s := lossSearch{spare: spare, fewest: holders}
 	for _, shard := range shards {
@@ -22,9 +25,9 @@ func Tolerance(shards []Shard, spare, holders int) int {
 	if s.spare < 0 {
 		return -1
 	}
-	const exactHolders, budget = 17, 256
-	if s.stepsLeft = budget; holders <= exactHolders {
-		s.stepsLeft = 1 << exactHolders
+	const budget = 256
+	if s.stepsLeft = budget; holders <= ExactHolders {
+		s.stepsLeft = 1 << ExactHolders
 	}
 	if s.extend(0); s.stepsLeft < 0 {
 		return min(s.fewest, s.lowerBound()) - 1
