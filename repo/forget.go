@@ -59,8 +59,8 @@ func (r *Repo) Forget(ctx context.Context, opts ForgetOptions, targets ...string
 		if err := r.reach(l, chosen); err != nil {
 			return err
 		}
-		if opts.Undo && l.down != nil && r.mayBePruning(ctx) {
-			return fmt.Errorf("a prune may have told a store that this entry is gone for good, so undo needs every store: %w", l.down)
+		if absence := r.absence(ctx, l); opts.Undo && absence != nil && r.mayBePruning(ctx) {
+			return fmt.Errorf("a prune may have told a store that this entry is gone for good, so undo needs every store: %w", absence)
 		}
 		if !opts.Undo && len(chosen) > 0 {
 			if err := r.barFirstRelease(ctx); err != nil {

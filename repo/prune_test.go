@@ -186,11 +186,17 @@ func TestAnUndoThatSucceedsAfterACrashedPruneLasts(t *testing.T) {
 		rack{"": now["disk0"]}.onChange(crashAt(at))
 		_, err := now.start(t, repo.Home{}).Prune(t.Context(), repo.PruneOptions{})
 		finished, now = err == nil, now.after(memfs.Power)
-		without := rack{"disk0": now["disk0"], "disk1": bareDisk(t)}
-		if _, err := without.start(t, repo.Home{}).Forget(t.Context(), repo.ForgetOptions{Undo: true}, "file"); err == nil {
-			p := now.start(t, repo.Home{})
-			prune(t, p.Repo, repo.PruneOptions{})
-			must(t, file.readFrom(t.Context(), p.Store(), ref))
+		for _, unmounted := range []bool{true, false} {
+			now := now.after(memfs.Power)
+			without := rack{"disk0": now["disk0"]}
+			if unmounted {
+				without["disk1"] = bareDisk(t)
+			}
+			if _, err := without.start(t, repo.Home{}).Forget(t.Context(), repo.ForgetOptions{Undo: true}, "file"); err == nil {
+				p := now.start(t, repo.Home{})
+				prune(t, p.Repo, repo.PruneOptions{})
+				must(t, file.readFrom(t.Context(), p.Store(), ref))
+			}
 		}
 	}
 }

@@ -119,13 +119,18 @@ func (r *Repo) loadToPrune(ctx context.Context) (*ledger, error) {
 // obstacles returns every reason why something may need chunks unbeknown to l.
 func (r *Repo) obstacles(ctx context.Context, l *ledger) []error {
 	obstacles := l.gaps()
-	if l.down != nil && l.holders > 0 {
-		obstacles = append(obstacles, l.down)
-	}
-	if r.setOfOne(ctx) != nil {
-		obstacles = append(obstacles, ErrPartOfSet)
+	if absence := r.absence(ctx, l); absence != nil && l.holders > 0 { // or else it is a gap
+		obstacles = append(obstacles, absence)
 	}
 	return obstacles
+}
+
+// absence returns why some member of the set had no say in l, or nil if all had.
+func (r *Repo) absence(ctx context.Context, l *ledger) error {
+	if l.down == nil && r.setOfOne(ctx) != nil {
+		return ErrPartOfSet
+	}
+	return l.down
 }
 
 var stageNames = [...]string{prune.Marking: "follow entries", prune.Reading: "read unclaimed chunks", prune.Removing: "free space"}
