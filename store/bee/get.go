@@ -25,9 +25,9 @@ var noCache = http.Header{"Swarm-Cache": {"false"}}
 // Get implements [store.Getter]. The node answers from its own disk if it can,
 // and otherwise asks the network.
 //
-// A chunk is not found if the node says "chunk not found". A node that runs out
-// of peers to ask first, as on a small network, says 500 instead. That counts as
-// not found only if the node reports that it has peers.
+// A chunk is not found if the node says "chunk not found", unless it reports that it
+// has no peers. A node that runs out of peers to ask first, as on a small network,
+// says 500 instead. That counts as not found only if the node reports that it has peers.
 //
 // For a minute after a miss, a node does not ask the same peers again, and so may
 // miss a chunk that has been put since. Get then goes by the network's receipt and
@@ -134,7 +134,7 @@ func (n *node) readOnce(ctx context.Context, addr chunk.Address, timeout time.Du
 	})
 	switch code, message := statusOf(err); {
 	case code == http.StatusNotFound && strings.Contains(message, "chunk not found"):
-		return nil, store.ErrNotFound
+		return nil, cmp.Or(n.checkPeers(ctx), store.ErrNotFound)
 	case code == http.StatusNotFound && strings.Contains(message, store.ErrCorrupt.Error()): // from a Propolis gateway
 		return nil, store.ErrCorrupt
 	case code == http.StatusNotFound:
@@ -144,12 +144,18 @@ func (n *node) readOnce(ctx context.Context, addr chunk.Address, timeout time.Du
 			return nil, store.ErrNotFound
 		}
 		return nil, fmt.Errorf("%w; it may have no peers to ask", err)
-	case strings.HasPrefix(r.contentType, "text/html"):
-		return nil, errors.New("the reply is a web page; " + checkURL)
+	case (err == nil || errors.Is(err, errTooLong)) && !meantAsChunk(r, addr):
+		return nil, fmt.Errorf("the reply is no chunk, but %d bytes of %.50q; %s", len(r.body), r.contentType, checkURL)
 	case errors.Is(err, errTooLong), err == nil && len(r.body) < chunk.SpanSize:
 		return nil, fmt.Errorf("%w: no chunk has the length of the reply", store.ErrCorrupt)
 	}
 	return r.body, err
+}
+
+// meantAsChunk tells a chunk, good or bad, from what another server or a proxy says to
+// any request. Bee sends chunks as octet streams, but a mirror may not.
+func meantAsChunk(r reply, addr chunk.Address) bool {
+	return len(r.body) > 0 && (strings.Contains(r.contentType, "octet-stream") || chunk.Chunk{Address: addr, Data: r.body}.Valid())
 }
 
 func outcomeOf(err error) outcome {

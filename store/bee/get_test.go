@@ -30,15 +30,20 @@ func TestReadingNeedsOnlyChunksAndCachesNothing(t *testing.T) {
 // Only an answer that is about the chunk may count against it.
 func TestReadFailures(t *testing.T) {
 	type fault = func(http.ResponseWriter, *http.Request) bool
-	body := func(text string) fault {
-		return func(w http.ResponseWriter, _ *http.Request) bool { _, _ = w.Write([]byte(text)); return true }
+	typed := func(contentType, text string) fault {
+		return func(w http.ResponseWriter, _ *http.Request) bool {
+			w.Header().Set("Content-Type", contentType)
+			_, _ = w.Write([]byte(text))
+			return true
+		}
 	}
-	outOfPeers := func(connected int) fault {
+	body := func(text string) fault { return typed("binary/octet-stream", text) }
+	withPeers := func(connected, status int, message string) fault {
 		return func(w http.ResponseWriter, r *http.Request) bool {
 			if r.URL.Path == "/topology" {
 				answer(w, map[string]any{"connected": connected})
 			} else {
-				refuse(w, http.StatusInternalServerError, "read chunk failed")
+				refuse(w, status, message)
 			}
 			return true
 		}
@@ -52,13 +57,18 @@ func TestReadFailures(t *testing.T) {
 		"404 for the route":  {refusing("", 404, "Not Found"), nil, 1},
 		"404 from a proxy":   {refusing("", 404, ""), nil, 1},
 		"404 from Propolis":  {refusing("", 404, "get 00: chunk is corrupt"), store.ErrCorrupt, 1},
-		"every peer asked":   {outOfPeers(4), store.ErrNotFound, 1},
-		"no peers":           {outOfPeers(0), nil, maxAttempts},
+		"every peer asked":   {withPeers(4, 500, "read chunk failed"), store.ErrNotFound, 1},
+		"no peers":           {withPeers(0, 500, "read chunk failed"), nil, maxAttempts},
+		"404 with no peers":  {withPeers(0, 404, "chunk not found"), nil, 1},
 		"500 with no hint":   {refusing("/chunks", 500, "read chunk failed"), nil, maxAttempts},
 		"500 from a proxy":   {refusing("", 500, "oops"), nil, maxAttempts},
 		"503":                {refusing("", 503, ""), nil, maxAttempts},
 		"401":                {refusing("", 401, "\x1b[2J"), nil, 1},
-		"a web page":         {body("<html>Please sign in</html>"), nil, 1},
+		"a web page":         {typed("text/html", "<html>Please sign in</html>"), nil, 1},
+		"a word":             {typed("text/plain", "OK"), nil, 1},
+		"another API":        {typed("application/json", `{"status": "ok"}`), nil, 1},
+		"a long document":    {typed("application/json", strings.Repeat(" ", 2*chunk.MaxSize)), nil, 1},
+		"no body":            {body(""), nil, 1},
 		"too short":          {body("1234567"), store.ErrCorrupt, 1},
 		"too long":           {body(strings.Repeat("x", chunk.MaxSingleOwnerSize+1)), store.ErrCorrupt, 1},
 		"some other content": {body(strings.Repeat("x", 100)), store.ErrCorrupt, 1},
@@ -83,6 +93,18 @@ func TestReadFailures(t *testing.T) {
 				}
 			})
 		})
+	}
+}
+
+func TestAChunkIsTakenWhateverItsContentType(t *testing.T) {
+	node, c := newFakeNode(), leaf(0)
+	node.fault = func(w http.ResponseWriter, _ *http.Request) bool {
+		w.Header().Set("Content-Type", "text/plain")
+		_, _ = w.Write(c.Data)
+		return true
+	}
+	if _, err := store.GetChunk(t.Context(), node.open(t), c.Address); err != nil {
+		t.Error(err)
 	}
 }
 

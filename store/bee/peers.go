@@ -27,8 +27,10 @@ func (t topology) isolated() bool {
 
 // CheckPeers returns an error that matches [ErrNoPeers] if the node says that it
 // has no peers. A node that does not tell, such as a public gateway, passes.
-func (s *Store) CheckPeers(ctx context.Context) error {
-	if s.node.topology.get(ctx, s.node).isolated() {
+func (s *Store) CheckPeers(ctx context.Context) error { return s.node.checkPeers(ctx) }
+
+func (n *node) checkPeers(ctx context.Context) error {
+	if n.topology.get(ctx, n).isolated() {
 		return fmt.Errorf("%w, so it is cut off from Swarm; wait until its GET /topology shows some connected", ErrNoPeers)
 	}
 	return nil
