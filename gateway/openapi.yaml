@@ -204,8 +204,9 @@ paths:
     get:
       summary: Read a directory, or one folder of it, as an uncompressed zip archive.
       description: >-
-        A loss after the first byte breaks the connection. A directory with a path that
-        would lead outside the folder it is unpacked in gets 422.
+        A loss after the first byte ends the archive with zeros in place of its table of
+        contents, and breaks the connection. A directory with a path that would lead
+        outside the folder it is unpacked in gets 422.
       parameters:
         - $ref: "#/components/parameters/Reference"
         - $ref: "#/components/parameters/Path"

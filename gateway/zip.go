@@ -16,8 +16,7 @@ import (
 	"github.com/propolis-store/propolis/repo"
 )
 
-// getZip answers with a directory, or one folder of it, as a zip archive. A zip ends
-// with its table of contents, so one that a loss cuts short cannot pass for whole.
+// getZip answers with a directory, or one folder of it, as a zip archive.
 func getZip(c *call) error {
 	p := &params{call: c}
 	ref, opts := p.reference(), p.readOptions()
@@ -50,10 +49,21 @@ func getZip(c *call) error {
 	archive := zip.NewWriter(c)
 	for _, f := range files {
 		if err := c.addToZip(archive, strings.TrimPrefix(f.Path, folder), f, opts); err != nil {
+			c.spoilZip(archive)
 			return err
 		}
 	}
 	return archive.Close()
+}
+
+// spoilZip keeps an archive that is cut short from passing for whole. Readers look for
+// a zip's table of contents in its last 64 KiB, where they would take that of a stored
+// file which is itself a zip, as office documents are.
+func (c *call) spoilZip(archive *zip.Writer) {
+	const beyondSearch = 128 << 10
+	if c.sent && archive.Flush() == nil {
+		_, _ = c.Write(make([]byte, beyondSearch)) // the client may be gone
+	}
 }
 
 // refuseUnsafePaths keeps an archive from leading a careless unzip out of its folder,

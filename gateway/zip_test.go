@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/repo"
@@ -86,5 +87,28 @@ func TestAZipWithALossIsNeverWhole(t *testing.T) {
 	r.chunks.Delete(leaves(data, 200, 20)...)
 	if resp := r.do(request, nil); resp.err == nil && resp.status == 200 {
 		t.Errorf("%d bytes and no error", len(resp.body))
+	}
+}
+
+// What arrives may be kept, and a proxy may hide that the connection broke.
+func TestAZipThatIsCutShortDoesNotOpenAsAZipInsideIt(t *testing.T) {
+	var inner bytes.Buffer
+	w := zip.NewWriter(&inner)
+	file, err := w.Create("inner")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = file.Write(testgen.Stream("inner", 20_000))
+	r, lost := newRig(t, Options{}), testgen.Stream("lost", 10_000)
+	dir := manifest.NewWriter(t.Context(), r.chunks, propolis.WithLevel(propolis.None))
+	err = errors.Join(err, w.Close(), dir.Add(manifest.Header{Path: "a.zip"}, &inner), dir.Add(manifest.Header{Path: "b"}, bytes.NewReader(lost)))
+	ref, failed := dir.Commit()
+	if err := errors.Join(err, failed); err != nil {
+		t.Fatal(err)
+	}
+	r.chunks.Delete(leaves(lost, 0, 1)...)
+	resp := r.do(fmt.Sprint("GET /propolis/v1/zip/", ref, "/"), nil)
+	if _, err := zip.NewReader(bytes.NewReader(resp.body), int64(len(resp.body))); err == nil || resp.err == nil {
+		t.Errorf("%d bytes arrive (%v), and opening them gives %v", len(resp.body), resp.err, err)
 	}
 }
