@@ -85,8 +85,9 @@ func TestReadFailures(t *testing.T) {
 				if err == nil || absent(err) != (c.verdict != nil) || c.verdict != nil && !errors.Is(err, c.verdict) {
 					t.Fatalf("got %v, want %v", err, c.verdict)
 				}
-				if errors.Is(err, context.DeadlineExceeded) || strings.Contains(err.Error(), "\x1b") {
-					t.Errorf("%q reads as the caller's deadline, or would drive a terminal", err)
+				// A set gives up on a member that times out, and on no other.
+				if errors.Is(err, context.DeadlineExceeded) != (name == "a stall") || strings.Contains(err.Error(), "\x1b") {
+					t.Errorf("%q is wrong about being a time-out, or would drive a terminal", err)
 				}
 				if n := node.count("/chunks"); n != c.attempts || time.Since(start) > 61*time.Second {
 					t.Errorf("%d attempts in %v, want %d", n, time.Since(start), c.attempts)
