@@ -29,6 +29,8 @@ type searchResult struct {
 	Total int     `json:"total"`
 	// Unsearched names the entries that could not be searched whole.
 	Unsearched []string `json:"unsearched"`
+	// Gaps are the reasons why there may be entries that were not searched at all.
+	Gaps []string `json:"gaps"`
 }
 
 // getFind searches one directory, or every version of every entry.
@@ -38,24 +40,28 @@ func getFind(c *call) error {
 	if c.subject = query(p, "in", pasted.ParseName, propolis.Reference{}); p.err != nil {
 		return p.err
 	}
-	matches, err := c.search(pattern)
+	result, err := c.search(pattern)
 	if errors.Is(err, propolis.ErrOption) {
 		return invalid("pattern", err)
 	} else if err != nil {
 		return err
 	}
-	return c.reply(http.StatusOK, newSearchResult(matches))
+	return c.reply(http.StatusOK, result)
 }
 
-func (c *call) search(pattern string) ([]repo.Match, error) {
-	if c.subject.IsZero() {
-		return c.repo.Find(c.ctx, pattern)
+func (c *call) search(pattern string) (searchResult, error) {
+	if !c.subject.IsZero() {
+		listing, err := c.repo.FindIn(c.ctx, c.subject, pattern)
+		return newSearchResult([]repo.Match{{Entry: repo.Entry{Reference: c.subject}, Listing: listing}}), err
 	}
-	listing, err := c.repo.Files(c.ctx, repo.Target{Reference: c.subject, Path: pattern})
-	if errors.Is(err, repo.ErrNoPath) {
-		return nil, nil
+	matches, err := c.repo.Find(c.ctx, pattern)
+	if err != nil {
+		return searchResult{}, err
 	}
-	return []repo.Match{{Entry: repo.Entry{Reference: c.subject}, Listing: listing}}, err
+	list, err := c.repo.Overview(c.ctx)
+	result := newSearchResult(matches)
+	result.Gaps = append(result.Gaps, list.Gaps...)
+	return result, err
 }
 
 // newSearchResult lists the newest matches first. A file that several versions of an
@@ -65,7 +71,7 @@ func newSearchResult(matches []repo.Match) searchResult {
 		entry, path string
 		content     propolis.Reference
 	}
-	result, seen := searchResult{Files: []found{}, Unsearched: []string{}}, make(map[file]bool)
+	result, seen := searchResult{Files: []found{}, Unsearched: []string{}, Gaps: []string{}}, make(map[file]bool)
 	for _, m := range slices.Backward(matches) {
 		if m.Damage != nil {
 			result.Unsearched = append(result.Unsearched, m.Entry.Name)

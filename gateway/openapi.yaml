@@ -385,6 +385,7 @@ components:
               size: { type: integer, description: "-1 if it cannot be opened." }
         total: { type: integer }
         unsearched: { type: array, description: The entries that could not be searched whole., items: { type: string } }
+        gaps: { type: array, description: Why there may be entries that were not searched at all., items: { type: string } }
     Report:
       type: object
       properties:

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
+	"github.com/propolis-store/propolis/repo"
 )
 
 // states returns each entry's name and last result, as in "a:healthy b:-".
@@ -107,6 +109,9 @@ func TestASearchListsASharedFileOnceAndIsBounded(t *testing.T) {
 	if got := find("pattern=gone*&in=" + newest.String()); got.Total != 0 {
 		t.Errorf("%+v", got)
 	}
+	if got := find("pattern=x.pdf&in=" + newest.String()); got.Total != 1 {
+		t.Errorf("a plain name is not found at any depth: %+v", got)
+	}
 	for _, query := range []string{"", "pattern=a%0Ab", "pattern=a&in=12"} {
 		r.expect(400, "GET /propolis/v1/find?"+query, nil)
 	}
@@ -133,4 +138,32 @@ func TestTheMetricsHaveTheVerdictOfAScrub(t *testing.T) {
 	expect("unknown", "healthy") // though no reference is
 	r.upload("/bytes?name=a", []byte("a"), "Swarm-Pin: true")
 	expect("healthy", "unknown")
+}
+
+func TestASearchSaysWhenItCannotListEveryEntry(t *testing.T) {
+	st := t.TempDir()
+	open := func() *repo.Repo {
+		r, err := repo.Open(t.Context(), []string{st}, repo.Options{Home: repo.Home{Keys: t.TempDir()}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { r.Close() })
+		return r
+	}
+	rigFor(t, open()).upload("/bytes?name=a.pdf", []byte("a"), "Swarm-Pin: true", "Swarm-Encrypt: true")
+	keyless := rigFor(t, open())
+	if got := decode[searchResult](t, keyless.expect(200, "GET /propolis/v1/find?pattern=*.pdf", nil)); got.Total != 0 || len(got.Gaps) != 1 {
+		t.Errorf("%+v", got)
+	}
+}
+
+func rigFor(t *testing.T, stores *repo.Repo) *rig {
+	t.Helper()
+	g, err := ForRepo(stores, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := &rig{Gateway: g, t: t, server: httptest.NewServer(g)}
+	t.Cleanup(r.server.Close)
+	return r
 }

@@ -103,6 +103,17 @@ func (r *Repo) Find(ctx context.Context, pattern string) ([]Match, error) {
 	return slices.DeleteFunc(matches, func(m Match) bool { return len(m.Files) == 0 && m.Damage == nil }), nil
 }
 
+// FindIn is like [Repo.Find] for one directory, which need not be on the list.
+func (r *Repo) FindIn(ctx context.Context, ref propolis.Reference, pattern string) (Listing, error) {
+	keep, err := compileSearch(pattern)
+	if err != nil {
+		return Listing{}, err
+	}
+	rd := r.newReading(ctx, ref, nil)
+	l, err := rd.searchDirectory(ctx, ref, keep)
+	return l, rd.blame(ctx, err)
+}
+
 func (rd reading) search(ctx context.Context, e Entry, keep func(path string) bool) (Listing, error) {
 	var itself Listing
 	if e.Name != "" && keep(e.Name) {
@@ -111,7 +122,11 @@ func (rd reading) search(ctx context.Context, e Entry, keep func(path string) bo
 	if e.Files == 0 {
 		return itself, nil
 	}
-	m, err := rd.openLatest(ctx, e.Reference)
+	return rd.searchDirectory(ctx, e.Reference, keep)
+}
+
+func (rd reading) searchDirectory(ctx context.Context, ref propolis.Reference, keep func(path string) bool) (Listing, error) {
+	m, err := rd.openLatest(ctx, ref)
 	if err != nil {
 		return Listing{}, err
 	}

@@ -21,9 +21,9 @@ export function fileLink(reference, path, label) {
 
 export const sizeNote = (bytes) => (bytes < 0 ? "cannot be read" : size(bytes));
 
-export function summary({ files, total, unsearched }) {
+export function summary({ files, total, unsearched, gaps }) {
   const found = total === 0 ? "No file matches." : total > files.length ? `The first ${number(files.length)} of ${count(total, "file")}.` : `${count(total, "file")}.`;
-  if (unsearched.length === 0) return found;
+  if (unsearched.length === 0) return gaps.length ? `${found} There may be more, since the list of entries may be incomplete: ${gaps[0]}.` : found;
   const names = [...new Set(unsearched.filter(Boolean))].slice(0, 5);
   return `${found} There may be more, since a part could not be read${names.length ? ` of ${names.join(", ")}` : ""}.`;
 }
