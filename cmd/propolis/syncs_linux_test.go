@@ -80,8 +80,8 @@ var (
 	tracedCall = regexp.MustCompile(`^\d+ +(\w+)\(`)
 	// A path is traced as a descriptor, or as a folder's descriptor and a name in it.
 	tracedPath = regexp.MustCompile(`(?:\d+|AT_FDCWD)<([^>]*)>(?:, "([^"]+)")?`)
-	// Nothing depends on caches and on the notes by which processes keep apart.
-	disposable = regexp.MustCompile(`/cache(/|$)|/(lease|lock)-[^/]*$`)
+	// Nothing depends on caches, on the results of checks, or on the notes by which processes keep apart.
+	disposable = regexp.MustCompile(`/cache(/|$)|checks\.json|/(lease|lock)-[^/]*$`)
 )
 
 func (d *disk) apply(line string) {
