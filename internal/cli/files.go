@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 	"time"
 
@@ -98,21 +99,29 @@ func (a *app) listFiles(ctx context.Context, text string) error {
 		ErrorDocument string     `json:"error_document,omitempty"`
 		Feed          *repo.Feed `json:"feed,omitempty"`
 	}{newListedDirectory(l.Files), l.Site.IndexDocument, l.Site.ErrorDocument, l.Feed}, func(p *printer) {
-		width := len(targets[0].Reference.String())
-		for _, f := range l.Files {
-			ref := "-"
-			if !f.Reference.IsZero() {
-				ref = f.Reference.String()
-			}
-			if size, path, ok := describeFile(f); ok {
-				p.line("%-*s  %10s  %s", width, ref, size, path)
-			}
-		}
+		printFiles(p, l.Files, len(targets[0].Reference.String()), isTerminal(a.stdout))
 	})
 	if err == nil && l.Damage != nil {
 		return withHint(l.Damage, `"propolis check REF" names all that is affected`)
 	}
 	return err
+}
+
+// printFiles prints a line for each file and link, with references of the given width.
+// A terminal gets none that holds a key, and a part of one would open nothing.
+func printFiles(p *printer, files []repo.File, width int, terminal bool) {
+	hidden := terminal && slices.ContainsFunc(files, func(f repo.File) bool { return f.Reference.Encrypted() })
+	for _, f := range files {
+		ref := "-"
+		if !f.Reference.IsZero() {
+			ref = f.Reference.String()
+		}
+		if size, path, ok := describeFile(f); ok && hidden {
+			p.line("%10s  %s", size, path)
+		} else if ok {
+			p.line("%-*s  %10s  %s", width, ref, size, path)
+		}
+	}
 }
 
 // search prints the files that match a pattern. If there are none, the text may have
