@@ -21,6 +21,9 @@ type Report struct {
 	Records []Fault `json:"records"`
 	// Gaps are the reasons why there may be entries that were not covered.
 	Gaps []string `json:"gaps,omitempty"`
+	// Sealed counts the records that no key here opens, and that were left out as
+	// another user's.
+	Sealed int `json:"sealed,omitempty"`
 	// Batch is set if a Bee node told how long the repo's postage batch lasts.
 	Batch *Batch `json:"batch,omitempty"`
 }

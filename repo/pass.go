@@ -93,6 +93,7 @@ func (p *pass) noteGaps(r *Repo, l *ledger) {
 		case p.scans && errors.Is(gap, record.ErrUnreadable):
 		case errors.Is(gap, ErrLocked) && !l.keyless && !r.setChanged:
 			r.warn("%v", gap)
+			p.report.Sealed += l.book.Locked
 		default:
 			p.addGap(r, gap)
 		}

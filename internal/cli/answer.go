@@ -18,6 +18,8 @@ func answer(report repo.Report, named bool) string {
 	everything := "everything"
 	if named {
 		everything = "everything that you named"
+	} else if report.Sealed > 0 {
+		everything = "everything that your keys open"
 	}
 	down := downStores(report.Files)
 	var reasons []string
