@@ -25,14 +25,24 @@ type Initialized struct {
 	Key string
 	// Protected says that the stores hold that key under a passphrase.
 	Protected bool
+	// HoldsEncrypted says that no key was asked for, though the stores hold encrypted
+	// entries or a protected key.
+	HoldsEncrypted bool
 }
 
 // Init makes the stores' folders, forms their set and, if asked, sets up encryption.
 // A put does as much by itself, except for protecting the key. Init keeps all that
 // the stores hold, and replaces no key and no passphrase. Every store must be up.
 func (r *Repo) Init(ctx context.Context, opts InitOptions) (Initialized, error) {
-	if err := r.form(ctx); err != nil || !opts.Encrypt {
+	if err := r.form(ctx); err != nil {
 		return Initialized{}, err
+	}
+	if !opts.Encrypt {
+		l, err := r.readLedger(ctx, false)
+		if err != nil {
+			return Initialized{}, err
+		}
+		return Initialized{HoldsEncrypted: l.book.Locked > 0 || len(l.book.SealedWith) > 0 || r.readVault(ctx, false).HasOthers(nil)}, nil
 	}
 	if err := r.recoverKey(ctx); err != nil {
 		return Initialized{}, err
@@ -40,7 +50,7 @@ func (r *Repo) Init(ctx context.Context, opts InitOptions) (Initialized, error) 
 	if held, err := r.ring.Keys(); err != nil {
 		return Initialized{}, err
 	} else if len(held) > 0 && r.protects(ctx, held[0]) {
-		return Initialized{held[0].String(), true}, ctx.Err()
+		return Initialized{Key: held[0].String(), Protected: true}, ctx.Err()
 	}
 	if holders, _ := r.holders(ctx); len(holders) > 0 && opts.NewPassphrase != nil {
 		if passphrase, err := opts.NewPassphrase(ctx); err != nil {
@@ -50,7 +60,7 @@ func (r *Repo) Init(ctx context.Context, opts InitOptions) (Initialized, error) 
 			if err != nil {
 				return Initialized{}, err
 			}
-			return Initialized{p.Keys[0].ID, true}, nil
+			return Initialized{Key: p.Keys[0].ID, Protected: true}, nil
 		}
 	}
 	key, err := r.currentKey()

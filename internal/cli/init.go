@@ -74,6 +74,9 @@ func (c *initCommand) run(ctx context.Context, args []string) error {
 	if err := config.Create(path, r.Names(), encrypt); err != nil {
 		return fmt.Errorf("write the config file: %w", err)
 	}
+	if done.HoldsEncrypted && c.encrypt.value == nil {
+		c.warn(`these stores hold encrypted entries or a key, but put will not encrypt: if they are yours, run "propolis key import" and set encrypt = true in %s`, path)
+	}
 	return c.result(struct {
 		Config    string   `json:"config"`
 		Stores    []string `json:"stores"`
