@@ -123,6 +123,9 @@ func (r *Repo) newPut(ctx context.Context, opts PutOptions, size int64) (*put, e
 	if len(opts.Name) > record.MaxNameSize {
 		return nil, usagef("give a name of at most %d bytes, not %d", record.MaxNameSize, len(opts.Name))
 	}
+	if _, isReference := parseTarget(opts.Name); isReference && !opts.Unlisted {
+		r.warn("its name reads as a reference, so commands will not find it by that: use its own reference, or give it another name with --as")
+	}
 	opts.Protection = opts.Protection.or(r.opts.Defaults)
 	if opts.Encryption == DerivedKeys || (opts.Encryption == FreshKeys && !opts.Unlisted) {
 		if err := r.prepareKey(ctx); err != nil {
