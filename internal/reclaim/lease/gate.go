@@ -1,5 +1,5 @@
 // Package lease keeps the writers of a store and its prunes apart, across
-// processes and machines, by nothing but notes in the store. docs/space.md
+// processes and machines, by nothing but notes in the store. docs/pruning.md
 // gives the protocol and its invariants.
 //
 // A writer holds a lease and a prune holds a lock. Each writes its own note and

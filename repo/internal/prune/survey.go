@@ -1,5 +1,5 @@
 // Package prune finds out which chunks of some stores are still needed, and frees
-// the space of the rest. docs/space.md gives the design.
+// the space of the rest. docs/pruning.md gives the design.
 //
 // Its memory does not grow with the stores: the lists of marks and of chunks are
 // sorted, on disk once they are long, and compared side by side.
