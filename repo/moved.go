@@ -74,7 +74,7 @@ func (s subject) onlyCatalogued() bool {
 // others at the same paths. Those would have its record.
 func (s subject) inAnotherStore(r *Repo) bool {
 	return len(s.items) > 0 && r.locations != nil && !slices.ContainsFunc(s.items, func(it *item) bool {
-		return it.recorded || it.noted == nil || !(it.noted.Recorded || gone(r.names))
+		return it.recorded || it.noted == nil || (!it.noted.Recorded && !gone(r.names))
 	})
 }
 
