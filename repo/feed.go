@@ -148,7 +148,7 @@ func (j job) inlineSize(ctx context.Context, root chunk.Chunk) (size int64, inli
 // An update has no parities, so every store of a set is due a copy.
 func (j job) history(ctx context.Context, latest feed.Update, h *Health) (err error) {
 	members := place.Members(ctx, j.store)
-	updates := feed.Reader{Feed: latest.Feed, Store: j.store, Timeout: cmp.Or(j.timeout, defaultTimeout)}
+	updates := feed.NewReader(ctx, latest.Feed, j.store, cmp.Or(j.timeout, defaultTimeout))
 	h.Feed.Missing, err = updates.History(ctx, latest, func(found []chunk.Chunk) error {
 		h.Chunks += int64(len(found))
 		if j.copyTo != nil {

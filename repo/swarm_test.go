@@ -53,6 +53,29 @@ func TestAFeedMayHoldTheOnlyCopyOfItsContent(t *testing.T) {
 	}
 }
 
+func TestACopyOfAFeedSurvivesTheLossOfADisk(t *testing.T) {
+	st := teststore.New()
+	r, feed := repo.New(st, nil, repo.Options{}), repo.Target{Reference: testfeed.Manifest(t, st, "Sequence")}
+	testfeed.Publish(t, st, 0, testfeed.Leaf([]byte("old")))
+	testfeed.Publish(t, st, 1, testfeed.Pointer(thing{"": []byte("new")}.storeAt(t, st, propolis.Medium)))
+	disks := rack{"/a": bareDisk(t), "/b": bareDisk(t), "/c": bareDisk(t)}
+	backup := disks.open(t, repo.Home{})
+	_, err := r.Copy(t.Context(), backup.Repo, feed, repo.CopyOptions{})
+	must(t, err)
+	backup.end()
+
+	disks["/b"] = bareDisk(t)
+	backup = disks.open(t, repo.Home{})
+	defer backup.end()
+	var got bytes.Buffer
+	if _, err := backup.Get(t.Context(), feed, &got, repo.GetOptions{}); err != nil || got.String() != "new" {
+		t.Errorf("got %q: %v", &got, err)
+	}
+	if h := healthOf(t, backup.Repo, feed.Reference); h.Status != propolis.Damaged {
+		t.Errorf("the check gives %v: %v", h.Status, h.Err)
+	}
+}
+
 func TestARepairMendsWhatAFeedPointsTo(t *testing.T) {
 	st := teststore.New()
 	r, feed := repo.New(st, nil, repo.Options{}), testfeed.Manifest(t, st, "Sequence")

@@ -45,7 +45,7 @@ func Follow(ctx context.Context, st store.Getter, m *manifest.Manifest, timeout 
 	if err != nil {
 		return Update{}, err
 	}
-	return Reader{f, st, timeout}.Latest(ctx)
+	return NewReader(ctx, f, st, timeout).Latest(ctx)
 }
 
 // A Reader reads one feed from one store.
@@ -54,6 +54,9 @@ type Reader struct {
 	Store store.Getter
 	// Timeout bounds the wait for any one chunk.
 	Timeout time.Duration
+
+	// witnesses answer for a set that has members down: see [NewReader].
+	witnesses []store.Member
 }
 
 // An Update is the latest update of a feed.
@@ -115,6 +118,8 @@ func (r Reader) Latest(ctx context.Context) (Update, error) {
 			next, reach = u.Index+1, nextReach(reach, u.Index+1-next)
 		case doubt != nil:
 			return Update{}, fmt.Errorf("the feed's latest update is not known: %w", doubt)
+		case latest == nil && r.witnesses != nil:
+			return Update{}, errNoWitness
 		case latest == nil:
 			return Update{}, ErrNoUpdate
 		default:
@@ -150,11 +155,17 @@ func (a answer) failure() error {
 
 // fetch returns an answer for each index, in their order.
 func (r Reader) fetch(ctx context.Context, indexes []uint64) []answer {
+	answers := r.fetchFrom(ctx, r.Store, indexes)
+	r.consultWitnesses(ctx, answers)
+	return answers
+}
+
+func (r Reader) fetchFrom(ctx context.Context, st store.Getter, indexes []uint64) []answer {
 	addrs, answers := make([]chunk.Address, len(indexes)), make([]answer, len(indexes))
 	for i, index := range indexes {
 		addrs[i], answers[i].index = Address(r.Feed, index), index
 	}
-	err := fetch.Ask(ctx, r.Store, addrs, r.Timeout, func(received []store.Answer) {
+	err := fetch.Ask(ctx, st, addrs, r.Timeout, func(received []store.Answer) {
 		for i, a := range received {
 			if a.Err == nil && !r.signed(a.Data, indexes[a.Index]) {
 				a.Err, received[i].Err = store.ErrCorrupt, store.ErrCorrupt

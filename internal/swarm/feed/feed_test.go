@@ -19,7 +19,7 @@ import (
 
 func newFeed() (Reader, *teststore.Store) {
 	st := teststore.New()
-	return Reader{manifest.Feed{Owner: testfeed.Owner(), Topic: testfeed.Topic}, st, time.Minute}, st
+	return Reader{Feed: manifest.Feed{Owner: testfeed.Owner(), Topic: testfeed.Topic}, Store: st, Timeout: time.Minute}, st
 }
 
 func TestLatestOfEveryLength(t *testing.T) {
