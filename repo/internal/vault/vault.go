@@ -3,7 +3,7 @@
 //
 // Each protected key is an age file, kept as several notes whose names have its hash.
 // Anyone can therefore verify and copy it without the passphrase. Protecting a key
-// again gives it a higher generation. docs/keys.md specifies the notes.
+// again gives it a higher generation. docs/records.md specifies the notes.
 package vault
 
 import (
