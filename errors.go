@@ -61,12 +61,12 @@ type LostError struct {
 	// Ranges are the lost bytes that the call came upon, in order. [Check]
 	// finds all of a file's.
 	Ranges []Range
-	// The first group that could not be decoded had Found good shards of the
-	// Needed, and Corrupt bad ones. Needed is 0 if that is not known, as for a
-	// file without parities.
+	// Needed, Found and Corrupt describe the first group that could not be rebuilt: how
+	// many good shards it needed, how many it had, and how many were corrupt. Needed is 0
+	// if that is not known, as for a file without parities.
 	Needed, Found, Corrupt int
-	// Unreachable, if set, says why a store could not be asked. Some of the
-	// ranges may come back with it.
+	// Unreachable, if set, says why a store could not be asked. Some of the ranges may be
+	// readable once that store is back.
 	Unreachable error
 }
 

@@ -21,8 +21,9 @@ const (
 	MaxReplicas = replica.MaxCount
 )
 
-// An Option changes a default. Each names the calls that heed it, and the
-// others ignore it, so one list can serve them all. Later options win.
+// An Option changes a default. Each option says which calls use it. Other calls ignore
+// it, so you can pass the same list to all of them. A later option overrides an
+// earlier one.
 type Option func(*options)
 
 type options struct {
@@ -123,8 +124,8 @@ func WithSecret(secret [32]byte) Option {
 	return func(o *options) { o.encrypted, o.deriver, o.badSecret = true, deriver, err }
 }
 
-// WithReplicas gives the root n replicas if that is more than its level does.
-// [Put], [Check], [Repair] and [Copy] heed it; a reader needs no telling.
+// WithReplicas gives the root n replicas if that is more than its level does. [Put],
+// [Check], [Repair] and [Copy] use it. A reader finds the extra replicas by itself.
 func WithReplicas(n int) Option { return func(o *options) { o.replicas = n } }
 
 // WithSurvive promises that a file outlives the loss of any n members of a
@@ -144,8 +145,8 @@ func WithFlush(on bool) Option { return func(o *options) { o.flush = on } }
 // WithStrategy sets the strategy of [Open]. The default is [StrategyAuto].
 func WithStrategy(s Strategy) Option { return func(o *options) { o.strategy = s } }
 
-// WithFallback set to false holds the strategy of [Open] to its definition, even if
-// that fails a read which could succeed.
+// WithFallback set to false stops [Open] from falling back to [StrategyAuto] when a
+// request fails, even if that fails a read which could have succeeded.
 func WithFallback(on bool) Option { return func(o *options) { o.fallback = on } }
 
 // WithOverlay tells [Open] where the reader is in Swarm's address space, so that
@@ -153,8 +154,8 @@ func WithFallback(on bool) Option { return func(o *options) { o.fallback = on } 
 // address, if it is a [store.Node].
 func WithOverlay(addr chunk.Address) Option { return func(o *options) { o.overlay = &addr } }
 
-// WithInFlight bounds the chunks that a [Reader] has asked for and not yet
-// heard of. The default is 1024.
+// WithInFlight limits how many chunks a [Reader] may be waiting for at once. The
+// default is 1024.
 func WithInFlight(n int) Option { return func(o *options) { o.inFlight = n } }
 
 // WithMemory bounds the bytes that a [Reader] holds to read ahead and to cache.

@@ -85,7 +85,7 @@ func (r *Reader) Level() (level Level, recorded bool) {
 	return Level(r.file.Root.Level), true
 }
 
-// Stats counts the chunks of a [Reader]'s requests.
+// Stats counts, in chunks, what happened to a [Reader]'s requests.
 type Stats struct {
 	Requests    int64 `json:"requests"`    // asked of the store
 	Misses      int64 `json:"misses"`      // that the store did not have

@@ -9,17 +9,18 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
-// Repair rebuilds and writes back the chunks of the file at ref that are missing
-// or corrupt, and on a set of stores restores the promise of [WithSurvive]. It
-// mends all that it can even if a part is lost, leaves the share of a member
-// that is down for later, and can be stopped at any point. A store's own index
-// is mended through [store.Indexer].
+// Repair rebuilds and writes back the chunks of the file at ref that are missing or
+// corrupt, and on a set of stores restores the promise of [WithSurvive]. It mends all
+// that it can even if a part is lost, skips the chunks that belong on a member that is
+// down, and can be stopped at any point. A store's own index is mended through
+// [store.Indexer].
 //
 // It covers one file. Given the reference of a directory, it mends only the top
 // node: package repo repairs whole directories.
 //
-// The report is of the file after the repair, with Written set: each chunk that
-// was written has been read back. That of a dry run is of the file as it is.
+// The report is of the file after the repair, with Written set: each chunk that was
+// written has been read back. After a dry run, the report describes the unrepaired
+// file.
 func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) (Report, error) {
 	o, err := newOptions(opts)
 	if err != nil {

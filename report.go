@@ -9,8 +9,8 @@ type Status uint8
 const (
 	// Healthy: every chunk is there and good, and any promise is kept.
 	Healthy Status = iota
-	// Damaged: the file can be read whole, but with less to spare than it had, or
-	// with a member of its set down.
+	// Damaged: the file can be read whole, but with less redundancy than it should have,
+	// or with a member of its set down.
 	Damaged
 	// Unknown: a store could not be asked, and the verdict depends on it.
 	Unknown
@@ -45,9 +45,9 @@ type Report struct {
 	// Quick says that most chunks were only asked for, not read.
 	Quick bool `json:"quick"`
 
-	// Chunks counts the distinct chunks that were looked for: data, parities,
-	// parents and replicas. Beyond the first 1 GiB or so, one that several
-	// groups share may count once for each.
+	// Chunks counts the distinct chunks that were looked for: data, parities, parents and
+	// replicas. In a file of more than about 1 GiB, a chunk that several groups share may
+	// be counted once for each.
 	Chunks int64 `json:"chunks"`
 	// Missing counts those that no store has, and Corrupt those of which some
 	// store has a bad copy.
@@ -88,18 +88,20 @@ type Report struct {
 	Written int64 `json:"written"`
 }
 
-// A ScatterReport says how many of its stores' own files a file can do without.
+// A ScatterReport says how many of the pack files in its stores a file can lose and
+// still be read.
 type ScatterReport struct {
 	// Survives is how many of those files, whichever they are, can be lost, going
 	// by where the chunks are. Once it reaches Due, further copies of a chunk are
 	// not looked for, so the true number may be greater.
 	Survives int `json:"survives"`
-	// Due is what [Put] achieves at the file's level. Less is no damage: the first
-	// release did not scatter. [Repair] with [WithScatter] makes up for it.
+	// Due is the number that [Put] achieves at the file's level. A lower Survives does not
+	// count as damage, because the first release did not scatter chunks. [Repair] with
+	// [WithScatter] raises it to Due.
 	Due int `json:"due"`
 }
 
-// A StoreReport is one store's part in a [Report].
+// A StoreReport is what was found in one store, as part of a [Report].
 type StoreReport struct {
 	// Name is empty for a store that is no member of a set.
 	Name    string `json:"name"`
@@ -108,12 +110,12 @@ type StoreReport struct {
 	// Error says why the store could not be asked or written to, for some of the
 	// chunks or for all.
 	Error string `json:"error,omitempty"`
-	// Down says that a member of a set was down, or let a whole request time out
-	// and was not asked again. A caller with more files to check may pass it over.
+	// Down says that a member of a set was down, or let a whole request time out and was
+	// not asked again. A caller with more files to check may skip that member.
 	Down bool `json:"down,omitempty"`
 }
 
-// A ShardState is what became of one chunk. Its value is a letter, so that a
+// A ShardState is what a check found for one chunk. Its value is a letter, so that a
 // group's states print as a word.
 type ShardState byte
 
@@ -132,7 +134,8 @@ type GroupReport struct {
 	Range
 	// Height is 1 for a group of leaves, and one more for each step up.
 	Height int
-	// Shards has the states of the Data data shards and then of the parities.
+	// Data is the number of data shards. Shards has their states, followed by those of the
+	// parities.
 	Data   int
 	Shards []ShardState
 	// Margin is as in [Report].

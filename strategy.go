@@ -8,22 +8,24 @@ import "github.com/propolis-store/propolis/internal/walk/fetch"
 // they have and go on as StrategyAuto, unless [WithFallback] forbids it.
 type Strategy uint8
 
-// The retrieval strategies. The first four are the paper's, with Swarm's numbers.
+// The retrieval strategies. The first four come from the paper behind the format, and
+// have the numbers that Swarm gives them.
 const (
 	// StrategyNone fetches chunks on demand: no prefetch, parities or replicas.
 	StrategyNone = Strategy(fetch.None)
 	// StrategyData prefetches the data shards of each group that it touches, and
 	// uses no parities or replicas.
 	StrategyData = Strategy(fetch.Data)
-	// StrategyProx fetches as many shards as the group has data, those expected
-	// soonest, and decodes. It goes by [WithOverlay] or by the store's hints.
+	// StrategyProx fetches just enough shards to rebuild a group, and picks those that it
+	// expects soonest. It judges that by [WithOverlay], or else by the store's cost
+	// estimates.
 	StrategyProx = Strategy(fetch.Prox)
-	// StrategyRace asks for every shard, goes on with the first that are enough,
-	// and cancels the rest.
+	// StrategyRace asks for every shard, and cancels the rest as soon as enough have
+	// arrived.
 	StrategyRace = Strategy(fetch.Race)
-	// StrategyAuto, the default, asks for what is needed and adds a parity for
-	// each request that fails or runs late. Once the store has shown such
-	// trouble, it adds a few ahead of time.
+	// StrategyAuto, the default, asks for what is needed and adds a parity for each
+	// request that fails or runs late. Once that has happened with a store, it asks for a
+	// few parities from the start.
 	StrategyAuto = Strategy(fetch.Auto)
 )
 

@@ -5,7 +5,8 @@
 //
 // Anyone who can reach it and knows a reference can read that file. Writing, and
 // reading the catalogue, take [Options.Token] or, if there is none, a client on the
-// same machine. Neither is ever open to another site's page, or to an uploaded one.
+// same machine. A page from another web site, or one that was uploaded, can never do
+// either.
 package gateway
 
 import (
@@ -35,17 +36,17 @@ const (
 type Options struct {
 	// Token, if set, is the bearer token that writes and the catalogue need.
 	Token string
-	// ReadOnly refuses all writes, and the catalogue to all without the Token.
+	// ReadOnly refuses all writes, and shows the catalogue only to clients with the Token.
 	ReadOnly bool
 
 	// Catalogue is the path of the file that lists the pins on this machine, as
 	// [repo.Home] has it. If it is empty, a pin outlasts the Gateway only if the
 	// store keeps its record, and that of an encrypted upload never does.
 	Catalogue string
-	// StoreNames says which stores of a shared catalogue these are.
+	// StoreNames are the names by which the catalogue knows these stores.
 	StoreNames []string
 
-	// Level is that of an upload that names none. If nil it is medium, as with Bee.
+	// Level is used for uploads that do not specify one. If nil it is medium, as with Bee.
 	Level *propolis.Level
 	// Replicas and Survive are [propolis.WithReplicas] and [propolis.WithSurvive]
 	// for every upload.
@@ -57,7 +58,8 @@ type Options struct {
 	MaxEntries    int
 	// MaxConcurrent bounds the requests that use the store at one time.
 	MaxConcurrent int
-	// IdleTimeout ends a client that neither sends nor takes anything for so long.
+	// IdleTimeout is how long a client may go without sending or receiving a byte before
+	// it is disconnected.
 	IdleTimeout time.Duration
 
 	// Logger gets a record for each request, with no key or file name in it. If nil,
@@ -80,7 +82,7 @@ type Gateway struct {
 	ample chan struct{} // one for each of those that may take much memory
 }
 
-// New returns a gateway to st, which the caller remains the one to close.
+// New returns a gateway to st. The caller must still close st.
 func New(st store.Store, opts Options) (*Gateway, error) {
 	settings := repo.Options{Home: repo.Home{Catalogue: opts.Catalogue}, Defaults: repo.Protection{Replicas: &opts.Replicas, Survive: opts.Survive}}
 	if opts.Logger != nil {
@@ -89,8 +91,8 @@ func New(st store.Store, opts Options) (*Gateway, error) {
 	return ForRepo(repo.New(st, opts.StoreNames, settings), opts)
 }
 
-// ForRepo returns a gateway to r, which the caller remains the one to close. The
-// repo's own options stand in for Catalogue, StoreNames, Replicas and Survive.
+// ForRepo returns a gateway to r. The caller must still close r. The repo's own
+// options stand in for Catalogue, StoreNames, Replicas and Survive.
 func ForRepo(r *repo.Repo, opts Options) (*Gateway, error) {
 	opts.MaxUploadSize = cmp.Or(opts.MaxUploadSize, DefaultMaxUploadSize)
 	opts.MaxEntries = cmp.Or(opts.MaxEntries, DefaultMaxEntries)

@@ -20,7 +20,8 @@ type Attributes struct {
 	ModTime time.Time
 	// UID and GID are the numbers of the owner and the group, or [NoOwner].
 	UID, GID uint32
-	// Target is where a link points. One that was read may point anywhere.
+	// Target is where a link points. A target that was read from a manifest is untrusted,
+	// and may point anywhere.
 	Target string
 }
 

@@ -11,11 +11,11 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
-// A NodeCache spares a [Writer] the nodes that an earlier manifest shares with its
-// own. Its methods are called concurrently, and must not keep or change a node.
+// A NodeCache lets a [Writer] skip storing the nodes that an earlier manifest already
+// has. Its methods are called concurrently, and must not keep or change a node.
 type NodeCache interface {
-	// Find returns the reference that Keep was given with these bytes, if the store
-	// still holds it as the Writer would put it.
+	// Find returns the reference that was passed to Keep with these same bytes, provided
+	// that the store still holds the node just as the Writer would store it.
 	Find(ctx context.Context, node []byte) (ref propolis.Reference, ok bool)
 	// Keep is told of each node that the Writer puts, before that is durable.
 	Keep(node []byte, ref propolis.Reference)

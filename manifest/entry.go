@@ -23,8 +23,8 @@ var (
 
 // A Header describes a file.
 type Header struct {
-	// Path has its elements joined by slashes. One that was read may be anything,
-	// "../x" included.
+	// Path has its elements joined by slashes. A path that was read from a manifest is
+	// untrusted, and may be anything, even "../x".
 	Path        string
 	ContentType string
 	// Filename is the name offered to a browser. When writing, it defaults to the
@@ -43,9 +43,9 @@ type Entry struct {
 
 // A Site says how a gateway serves a manifest as a web site.
 type Site struct {
-	// IndexDocument is the name of the file that stands for its folder.
+	// IndexDocument is the name of the file that is served when a folder is requested.
 	IndexDocument string
-	// ErrorDocument is the path of the file that stands for a missing one.
+	// ErrorDocument is the path of the file that is served when a path does not exist.
 	ErrorDocument string
 }
 

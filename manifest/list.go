@@ -49,7 +49,7 @@ func (l Listing) Err() error {
 // that cannot be read: see [Listing.Err].
 //
 // A few nodes can describe any number of paths. List refuses such a manifest with
-// [ErrLimit] in a time that follows the nodes, before it makes any path.
+// [ErrLimit] before it builds any path, in time proportional to the number of nodes.
 func (m *Manifest) List(prefix string) (Listing, error) { return m.list(prefix, false) }
 
 // Bounds on the memory of a listing.

@@ -136,8 +136,8 @@ func (f *fork) entry(path string, child *node) Entry {
 	return Entry{h, child.entry}
 }
 
-// Top returns the attributes of what an archive was made of: a folder, or the one
-// file that it holds. It returns nil for any other manifest.
+// Top returns the attributes of the folder, or the single file, from which an archive
+// was made. It returns nil for any other manifest.
 func (m *Manifest) Top() *Attributes { return m.siteFork().attributes }
 
 // HasPrefix reports whether any path starts with prefix.
@@ -149,7 +149,8 @@ func (m *Manifest) HasPrefix(prefix string) (bool, error) {
 	return err == nil, err
 }
 
-// Site returns how the manifest is to be served. It is zero for one that is no site.
+// Site returns how the manifest is to be served. It is zero if the manifest is not a
+// web site.
 func (m *Manifest) Site() Site {
 	metadata := m.siteMetadata()
 	return Site{metadata[keyIndexDocument], metadata[keyErrorDocument]}

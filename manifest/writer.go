@@ -114,7 +114,7 @@ func (w *Writer) Add(h Header, r io.Reader) error {
 	return w.end(nil)
 }
 
-// AddEntry names a file that is stored already, with the Writer's options. Commit
+// AddEntry adds a file that is already stored, with the Writer's options. Commit
 // flushes the store, so the file need not be durable yet.
 //
 // Without a reference it adds a folder or a symbolic link to an archive, as the
@@ -168,8 +168,9 @@ func (w *Writer) admit(h Header, isFile bool) error {
 	return err
 }
 
-// SetSite records how to serve the manifest, unless site is zero. Bee does that
-// after the files of a directory, and before a lone file.
+// SetSite records how to serve the manifest, unless site is zero. To get the same
+// reference as Bee, call it after adding the files of a directory, but before adding a
+// single wrapped file.
 func (w *Writer) SetSite(site Site) {
 	if site != (Site{}) {
 		w.site = site

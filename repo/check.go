@@ -7,13 +7,13 @@ import (
 	"github.com/propolis-store/propolis"
 )
 
-// A Scope says what a check or a repair covers, and whom it tells as it goes.
+// A Scope says what a check or a repair covers, and how it reports its progress.
 type Scope struct {
 	// Protection overrules what each reference was promised. Its Level counts only
 	// for files of one chunk, since a longer file records its own.
 	Protection Protection
-	// Everywhere covers also what the catalogue has in other stores, each in its
-	// own, when no reference is given.
+	// Everywhere, when no target is given, also covers the entries that the catalogue has
+	// in other stores, by opening those stores.
 	Everywhere bool
 	// LongestUnchecked takes first the entries whose last check is longest ago, so
 	// that runs which are cut short still get round to all of them.

@@ -11,8 +11,9 @@ import (
 
 // CopyOptions say how to copy.
 type CopyOptions struct {
-	// Protection overrules the level of files of one chunk and the replicas that the
-	// list has for the original. Its Survive is the promise in the new stores.
+	// Protection overrides what the list records for the original: its number of replicas,
+	// and the level of files of one chunk. Its Survive is how many of the destination's
+	// stores may be lost.
 	Protection Protection
 	// Timeout bounds the wait for any one chunk. The default is 30 seconds.
 	Timeout time.Duration

@@ -73,9 +73,9 @@ type Match struct {
 // Find looks for files in every version of every entry, oldest first. An entry that
 // cannot be searched whole is among the matches, with its Damage.
 //
-// A pattern has the rules of a line of a gitignore file: "*.pdf" or "taxes" matches
-// at any depth, and a folder matches with all that is in it. Unlike there, only a
-// slash at the start ties a pattern to the top of an entry.
+// A pattern has the rules of a line of a gitignore file: "*.pdf" or "taxes" matches at
+// any depth, and a folder matches with all that is in it. Unlike in a gitignore file,
+// only a slash at the start ties a pattern to the top of an entry.
 func (r *Repo) Find(ctx context.Context, pattern string) ([]Match, error) {
 	keep, err := compileSearch(pattern)
 	if err != nil {

@@ -14,9 +14,9 @@ import (
 // ForgetOptions say which versions of a name [Repo.Forget] takes. A name with
 // several versions needs All or KeepLast.
 type ForgetOptions struct {
-	// All takes every version.
+	// All forgets every version.
 	All bool
-	// KeepLast, if above 0, takes all but so many of the newest versions.
+	// KeepLast, if above 0, keeps that many of the newest versions and forgets the rest.
 	KeepLast int
 	// Undo brings back what was forgotten: every version, for a name.
 	Undo bool

@@ -42,7 +42,8 @@ func (o GetOptions) options() []propolis.Option {
 
 // Restored is the result of a get or a restore. It is filled in after an error too.
 type Restored struct {
-	// Written says that the output is final. Together with an error, it is a salvage.
+	// Written says that the output is in place. If there is also an error, the output is
+	// what a salvage could save.
 	Written bool
 	// Path is that of the file or folder, and is empty for a get.
 	Path  string

@@ -19,7 +19,7 @@ type Report struct {
 	// were at fault.
 	Indexes []Fault `json:"indexes"`
 	Records []Fault `json:"records"`
-	// Gaps are the reasons why there may be entries that were not covered.
+	// Gaps are the reasons why the check may have missed some entries.
 	Gaps []string `json:"gaps,omitempty"`
 	// Sealed counts the records that no key here opens, and that were left out as
 	// another user's.
@@ -37,7 +37,7 @@ type Fault struct {
 	Error string `json:"error,omitempty"`
 }
 
-// Status returns what the fault adds to the verdict.
+// Status returns the status that this fault gives to a report.
 func (f Fault) Status() propolis.Status {
 	switch {
 	case f.Mended:
@@ -66,12 +66,12 @@ type Health struct {
 	Feed *Feed `json:"feed,omitempty"`
 	// DryRun says that Written is what a repair would write.
 	DryRun bool `json:"dry_run,omitempty"`
-	// Error says why there are no figures. It is the text of Err.
+	// Error says why the check could not produce a report. It is the text of Err.
 	Error string `json:"error,omitempty"`
 	Err   error  `json:"-"`
 
-	// Encrypted says that the reference is longer than Address, and Listed that it
-	// is on the list of the stores that it was looked for in, which are In.
+	// Encrypted says that the reference has a key after Address. In names the stores that
+	// were checked, and Listed says that their list has the reference.
 	Encrypted bool     `json:"-"`
 	Listed    bool     `json:"-"`
 	In        []string `json:"-"`
@@ -90,7 +90,7 @@ type Part struct {
 	Missing int64            `json:"missing"`
 	Corrupt int64            `json:"corrupt"`
 	Lost    []propolis.Range `json:"lost,omitempty"`
-	// Error says why it cannot be read, if its chunks do not.
+	// Error says why it cannot be read, if missing or corrupt chunks are not the reason.
 	Error string `json:"error,omitempty"`
 }
 
@@ -112,9 +112,9 @@ func (h Health) Unreadable() error {
 	return nil
 }
 
-// Unscattered reports whether the file or directory is healthy, but survives the
-// loss of fewer of its stores' own files than a put would now achieve. That is no
-// damage. A repair with [RepairOptions.Scatter] makes up for it.
+// Unscattered reports whether the file or directory is healthy, but can lose fewer
+// pack files than it could if it were put now. That does not count as damage. A repair
+// with [RepairOptions.Scatter] spreads it out.
 func (h Health) Unscattered() bool {
 	return h.Status == propolis.Healthy && h.Scatter != nil && h.Scatter.Survives < h.Scatter.Due
 }

@@ -23,7 +23,7 @@ type Entry struct {
 	// Replicas and Survive are what was asked for, if anything was.
 	Replicas int  `json:"replicas,omitempty"`
 	Survive  *int `json:"survive,omitempty"`
-	// Stores names where it is.
+	// Stores names the stores that hold it.
 	Stores []string `json:"stores"`
 }
 

@@ -18,8 +18,8 @@ type RepairOptions struct {
 	From string
 	// Exclude has the patterns that may have been left out when From was put.
 	Exclude []string
-	// Scan first lists the plain files and folders that [Repo.Scan] finds, and gives
-	// up on records that no copy can restore. It goes with no reference.
+	// Scan first adds to the list the plain files and folders that [Repo.Scan] finds, and
+	// drops the records that are damaged in every copy. It cannot be used with targets.
 	Scan bool
 	// Scatter also stores again what the first release left side by side in a pack
 	// store, so that it survives the loss of any one of the store's files. The old
@@ -30,10 +30,11 @@ type RepairOptions struct {
 	Renew bool
 }
 
-// Repair rebuilds and writes back what is missing or corrupt, for the targets or
-// for every entry, and mends the stores' indexes and records. It mends all that it
-// can even if a part is lost, and can be stopped at any point. Its report is that of
-// a [Repo.Check] afterwards, and all that the report counts on is durable.
+// Repair rebuilds and writes back what is missing or corrupt, for the targets or for
+// every entry, and mends the stores' indexes and records. It mends all that it can
+// even if a part is lost, and can be stopped at any point. It returns the report that
+// [Repo.Check] would give afterwards, and every chunk that the report counts is
+// durable.
 //
 // If a whole entry ends up healthy, the Protection of opts becomes its promise.
 func (r *Repo) Repair(ctx context.Context, opts RepairOptions, targets ...Target) (Report, error) {

@@ -24,8 +24,8 @@ type Options struct {
 	// Base is the folder that the relative name of a store starts from. The default
 	// is the working directory.
 	Base string
-	// Defaults is the protection of a put that names none. Its Survive is also the
-	// promise for a reference that is on no list.
+	// Defaults is the protection for a put that does not specify its own. Its Survive is
+	// also the promise for a reference that is on no list.
 	Defaults Protection
 	// Batch is the postage batch that pays for uploads to a Bee node.
 	Batch string
@@ -34,7 +34,7 @@ type Options struct {
 	CloudRoles bool
 	// Passphrase opens the keys that the stores protect.
 	Passphrase Passphrase
-	// Warn, if set, is told what the user should know and no result says. Its
+	// Warn, if set, receives warnings for the user that are not part of any result. Its
 	// calls may overlap.
 	Warn func(message string)
 }
@@ -104,8 +104,8 @@ func Open(ctx context.Context, names []string, opts Options) (*Repo, error) {
 	return r, nil
 }
 
-// New returns the repo in a store that the caller has opened, and must close.
-// The names say which stores of the catalogue these are.
+// New returns the repo in a store that the caller has opened, and must close. The
+// names are those by which the catalogue knows these stores.
 func New(st store.Store, names []string, opts Options) *Repo {
 	return &Repo{
 		opts: opts, store: st, names: slices.Clone(names),
@@ -159,8 +159,8 @@ func parseLocations(names []string, base string) ([]location.Location, error) {
 	return locations, nil
 }
 
-// Close closes the stores that [Open] opened. What the other methods reported as
-// done does not depend on it.
+// Close closes the stores that [Open] opened. Changes that other methods have reported
+// as done are durable even without it.
 func (r *Repo) Close() error {
 	if r.closer == nil {
 		return nil
@@ -180,7 +180,8 @@ func (r *Repo) warn(format string, args ...any) {
 	}
 }
 
-// A Protection is the redundancy that is asked for. A nil field asks for nothing.
+// A Protection is the redundancy that is asked for. A nil field leaves the choice to
+// the defaults.
 type Protection struct {
 	Level *propolis.Level
 	// Replicas is the number of replicas of each root, if that is more than the level's.

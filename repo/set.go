@@ -13,16 +13,16 @@ import (
 // A SetChange names stores that join or leave a set. A relative name starts from the
 // working directory.
 type SetChange struct {
-	// Adopt takes on each of these stores. It takes the place of the member with
-	// its name, or else of one that was not opened, or else of the one that is down.
-	// With none of those, the set grows.
+	// Adopt adds each of these stores to the set. It replaces the member of the same name
+	// if there is one, or else a member that was not opened, or else the member that is
+	// down. If there is none of those, the set grows.
 	Adopt []string
-	// Retire lets go of each of these members, with no replacement.
+	// Retire removes each of these members, with no replacement.
 	Retire []string
 }
 
 // ChangeSet adopts and retires stores, and returns the names of the members
-// afterwards. Follow it with [Repo.Repair], which fills the newcomers. Until then
+// afterwards. Follow it with [Repo.Repair], which fills the new members. Until then
 // the repo still reads from a store that has left. If any part of the change is
 // refused, the set stays as it was.
 //

@@ -57,8 +57,8 @@ type Encoded struct {
 }
 
 // Encode writes to st the chunks that a [Repo.Put] without encryption would store,
-// unless the options encrypt them. It lists nothing, and does not touch the repo's own
-// stores. With [store.Discard] it computes a reference.
+// unless the options encrypt them. It adds no entry to the list, and does not touch
+// the repo's own stores. With [store.Discard] it computes a reference.
 func (r *Repo) Encode(ctx context.Context, st store.Store, src Source, opts EncodeOptions) (Encoded, error) {
 	s, err := r.openSource(ctx, src, NoEncryption)
 	if err != nil {

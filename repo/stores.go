@@ -25,7 +25,7 @@ type StoreState struct {
 	// Empty says that it is a folder with nothing in it, or no folder at all, as
 	// when its disk is not mounted.
 	Empty bool
-	// Stray says that it was opened with a set in which it has no place.
+	// Stray says that it was opened together with a set of which it is not a member.
 	Stray bool
 }
 
@@ -157,8 +157,9 @@ func (r *Repo) holders(ctx context.Context) (holders []record.Holder, down error
 	return holders, down
 }
 
-// Weaknesses says in sentences where the stores protect less than they seem to.
-// The calls that write or check warn of these themselves.
+// Weaknesses describes, for the user, each way in which the stores are less safe than
+// they seem, such as two of them sharing a device. The calls that write or check warn
+// of these themselves.
 func (r *Repo) Weaknesses(ctx context.Context) (weaknesses []string) {
 	if r.setOfOne(ctx) != nil {
 		weaknesses = append(weaknesses, strings.Join(r.names, ", ")+" is one of a set of stores, and the others were not named")

@@ -16,7 +16,8 @@ import (
 type Passphrase struct {
 	// Text is the passphrase, if it is known.
 	Text string
-	// File, if set, is where Text was read from. A put stores that only with encryption.
+	// File, if set, is the file that Text was read from. A put without encryption leaves
+	// that file out.
 	File string
 	// Ask, if set, asks the user for it when Text is empty and this machine has no
 	// key. Again says that the last answer was wrong. An empty answer means that the

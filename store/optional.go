@@ -13,7 +13,8 @@ type Prober interface {
 	Has(ctx context.Context, addrs []chunk.Address) ([]bool, error)
 }
 
-// A Node has a place in Swarm's address space, and fetches nearer chunks faster.
+// A Node is a store that has an address of its own in Swarm's network, and fetches
+// nearer chunks faster.
 type Node interface {
 	// Overlay returns the node's overlay address, if it is known.
 	Overlay(ctx context.Context) (addr chunk.Address, ok bool)
@@ -49,9 +50,10 @@ type Labeler interface {
 // MaxMembers is the number of stores in the largest [Set].
 const MaxMembers = 16
 
-// A Set is a store made of stores that fail separately. Writers place each
-// chunk on the members that they choose, and then flush the Set. Its own Get may
-// reach further than its members that are up, and is a check's last resort.
+// A Set is a store made of stores that fail separately. Writers place each chunk on
+// the members that they choose, and then flush the Set. The Set's own Get may also ask
+// stores that are not members or are down, so a check tries it last for a chunk that
+// no member has.
 type Set interface {
 	Store
 	// Members returns the members, in an order that is the same every time the

@@ -28,7 +28,7 @@ type Pace struct {
 
 // A Relay reads from other stores, and so paces its requests only if one of those does.
 type Relay interface {
-	// Pacer returns the way to read with a pace, or nil if there is none.
+	// Pacer returns a Pacer that reads from those stores, or nil if none of them is one.
 	Pacer() Pacer
 }
 

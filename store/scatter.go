@@ -28,13 +28,14 @@ type Scatterer interface {
 	Locate(ctx context.Context, addrs []chunk.Address) ([]Location, error)
 }
 
-// A Group is distinct chunks that protect each other, or the part of them that
-// one store holds. The group has a number of places, each filled by one chunk.
+// A Group is a set of distinct chunks that protect each other, or the part of such a
+// set that one store holds. Each position in the group is called a place. A chunk that
+// the file repeats fills several places.
 type Group struct {
 	Chunks []chunk.Chunk
 	// Weights is the number of places that each chunk fills. Nil means one each.
 	Weights []int
-	// Spare is the number of places that the group can do without.
+	// Spare is the number of places that the group can lose and still be rebuilt.
 	Spare int
 	// Survive is the number of lanes, whichever they are, that may be lost
 	// without losing more places than that. With 0 the chunks may lie together.

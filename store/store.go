@@ -46,10 +46,9 @@ type Getter interface {
 	// order, as many at a time as it has ready. Calls of receive do not
 	// overlap, and end before Get returns.
 	//
-	// A store with several places to look may answer an address again after an
-	// error or a rejected copy; the last answer stands. A non-nil result is the
-	// answer for every address that has had none. Get returns promptly once ctx
-	// ends.
+	// A store with several places to look may answer an address again after an error or a
+	// rejected copy; the last answer counts. If Get returns an error, that is the answer
+	// for every address that has not had one. Get returns promptly once ctx ends.
 	Get(ctx context.Context, addrs []chunk.Address, receive Receiver) error
 }
 

@@ -1,8 +1,8 @@
 // Package bee is a store on Swarm, reached through the HTTP API of a Bee node.
 //
-// Reading needs only GET /chunks, so a public gateway serves too. Writing needs
-// a postage batch that the node owns. Every upload is pushed to the network
-// before it is acknowledged.
+// Reading needs only GET /chunks, so a public gateway will do. Writing needs a postage
+// batch that the node owns. Every upload is pushed to the network before it is
+// acknowledged.
 //
 // The store is not a [store.Prober]: a node can tell cheaply only what is on
 // its own disk, which says nothing about the network.

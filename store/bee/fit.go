@@ -25,8 +25,8 @@ import (
 // crowded buckets that the node already serves are taken to have their slots.
 // That lets an upload be repeated or resumed.
 //
-// Encryption gives new addresses in every run, so for an encrypted put the
-// answer is that for a like upload. [Store.Put] stops at a full bucket anyway.
+// Encryption with fresh keys gives new addresses in every run, so the answer is then
+// only an estimate. [Store.Put] stops at a full bucket anyway.
 func (s *Store) Fit(ctx context.Context, dryRun func(store.Store) error) error {
 	if err := s.fit(ctx, dryRun); err != nil {
 		return fmt.Errorf("upload to %s: %w", s, err)

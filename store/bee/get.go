@@ -29,10 +29,10 @@ var noCache = http.Header{"Swarm-Cache": {"false"}}
 // has no peers. A node that runs out of peers to ask first, as on a small network,
 // says 500 instead. That counts as not found only if the node reports that it has peers.
 //
-// For a minute after a miss, a node does not ask the same peers again, and so may
-// miss a chunk that has been put since. Get then goes by the network's receipt and
-// answers with the chunk that was put. If thousands were, it keeps no more of them,
-// and waits for the rest of the minute.
+// For a minute after a miss, a node does not ask the same peers again, and so may miss
+// a chunk that has been put since. Get then trusts the network's receipt, and answers
+// with its own copy of the chunk that was put. It keeps only a few thousand such
+// copies. For any others it waits out the minute.
 func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
 	return s.GetPaced(ctx, addrs, store.Pace{}, receive)
 }

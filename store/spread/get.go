@@ -17,9 +17,9 @@ import (
 // Get implements [store.Getter]. It asks every store at once, even one that
 // lacks the label, and passes on copies until one is accepted.
 //
-// A chunk is not found only if the whole set was asked. When only stalled
-// members are left to hear from, it answers with an error for the time being,
-// so that a reader turns to parities, and goes on waiting.
+// A chunk is not found only if the whole set was asked. If the only members yet to
+// answer are stalled, Get gives a provisional error, so that the reader can turn to
+// parities. It keeps waiting for those members meanwhile.
 func (s *Store) Get(ctx context.Context, addrs []chunk.Address, receive store.Receiver) error {
 	return s.get(ctx, addrs, pacing{}, receive)
 }

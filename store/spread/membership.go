@@ -64,17 +64,17 @@ func (s *Store) form(ctx context.Context, r *roster) error {
 	return errors.New("the stores do not keep the label that they are given: is another process forming a set of them?")
 }
 
-// Adopt takes on a store that was given to [New] and is down for want of the
-// set's label. It takes the place of the member that had its name, or else of
-// one that was not named, or else of the one that is down. With none of those, the
-// set grows. A repair of each file then fills it. Adopting a member that is up
-// changes nothing, and one of another set is refused.
+// Adopt adds to the set a store that was given to [New], and is down because it lacks
+// the set's label. It replaces the member that had its name, or else a member that was
+// not named, or else the member that is down. If there is none of those, the set
+// grows. A repair of each file then fills it. Adopting a member that is up changes
+// nothing, and one of another set is refused.
 func (s *Store) Adopt(ctx context.Context, name string) error {
 	return s.Change(ctx, nil, []string{name})
 }
 
-// Retire lets go of a member, so that the set no longer waits for it. A repair of
-// each file then restores its share on the others.
+// Retire removes a member, so that the set no longer waits for it. A repair of each
+// file then restores its share on the others.
 func (s *Store) Retire(ctx context.Context, name string) error {
 	return s.Change(ctx, []string{name}, nil)
 }

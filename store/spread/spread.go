@@ -2,12 +2,12 @@
 // bucket. [propolis.Put] deals each group's shards over the members, and a read
 // finds them wherever they are.
 //
-// Members know the set that they belong to, by a label that each is given when
-// the set is first written to. From then on, a store without that label, such
-// as the empty mount point of an absent disk, is down: nothing is written there
-// until [Store.Adopt] takes it on. A member that is left out of [New] is down
-// too, until it is replaced or [Store.Retire] lets it go. One that has left the set
-// and is still named is no member, but reads and repairs take chunks from it.
+// Members know the set that they belong to, by a label that each is given when the set
+// is first written to. From then on, a store without that label, such as the empty
+// mount point of an absent disk, is down: nothing is written there until [Store.Adopt]
+// takes it on. A member that is left out of [New] is down too, until it is replaced or
+// [Store.Retire] lets it go. One that has left the set and is still named is not a
+// member, but reads and repairs take chunks from it.
 //
 // [propolis.Put]: https://pkg.go.dev/github.com/propolis-store/propolis#Put
 package spread
@@ -45,11 +45,11 @@ type member struct {
 // maxGets bounds the goroutines that a hung member can hold.
 const maxGets = 256
 
-// New returns the set of the given stores, in any order, and does no I/O. One
-// that could not be opened may be given with Down set and no Store. The caller
-// remains the one to close them.
+// New returns the set of the given stores, in any order, and does no I/O. One that
+// could not be opened may be given with Down set and no Store. The caller must still
+// close the stores.
 //
-// A store that is no [store.Labeler] is known by its name alone.
+// A store that is not a [store.Labeler] is known by its name alone.
 func New(members ...store.Member) (*Store, error) {
 	if n := len(members); n == 0 || n > store.MaxMembers {
 		return nil, fmt.Errorf("a set has 1 to %d stores, not %d", store.MaxMembers, n)
@@ -140,8 +140,8 @@ func (s *Store) Former(ctx context.Context) (former []store.Member) {
 	return former
 }
 
-// Put implements [store.Store]. Nothing is known of what these chunks belong
-// to, so each goes to every member.
+// Put implements [store.Store]. Put cannot know which group these chunks belong to, so
+// each goes to every member.
 func (s *Store) Put(ctx context.Context, chunks []chunk.Chunk) error {
 	return place.PutEverywhere(ctx, s.Members(ctx), chunks)
 }
