@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -47,4 +48,47 @@ func TestAStoreOfTheFirstReleaseGetsAdviceUntilItIsScattered(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+}
+
+// storeWithAFile returns a user whose store has one file, and the store's packs.
+func storeWithAFile(t *testing.T) (u *user, packs []string) {
+	u = newUser(t)
+	u.env = append(u.env, "PROPOLIS_STORE=disk")
+	u.run(content(1, 100_000), "put", "--as", "file", "-")
+	packs, _ = filepath.Glob(u.path("disk/*.pack"))
+	return u, packs
+}
+
+func TestRenamedPacksAreNotGivenUpForLost(t *testing.T) {
+	t.Parallel()
+	u, packs := storeWithAFile(t)
+	for i, pack := range packs {
+		if err := os.Rename(pack, u.path(fmt.Sprint("disk/#", i))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got := u.try(t.Context(), nil, "propolis", "get", "file"); !strings.Contains(got.stderr, `"propolis check"`) {
+		t.Errorf("get does not lead to a check: %+v", got)
+	}
+	if got := u.try(t.Context(), nil, "propolis", "check"); strings.Contains(got.stdout, "Data is lost") || !strings.Contains(got.stdout, "Data may be lost") {
+		t.Errorf("check: %+v", got)
+	}
+	u.run(nil, "repair")
+	u.expectFile("file", content(1, 100_000))
+}
+
+func TestAPackThatStaysUnreadableLeadsToARepair(t *testing.T) {
+	t.Parallel()
+	u, packs := storeWithAFile(t)
+	if err := os.Remove(packs[1]); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.Symlink(packs[1], packs[1]); err != nil { // which not even root can read
+		t.Skip(err)
+	}
+	if got := u.try(t.Context(), nil, "propolis", "check"); !strings.Contains(got.stdout, "propolis repair") {
+		t.Errorf("check: %+v", got)
+	}
+	u.run(nil, "repair")
+	u.run(nil, "check")
 }

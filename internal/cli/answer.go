@@ -33,6 +33,10 @@ func answer(report repo.Report, named bool) string {
 	switch report.Status {
 	case propolis.Lost:
 		lost := inStatus(propolis.Lost)
+		// A faulty index may hide chunks, such as those of packs that were renamed.
+		if slices.ContainsFunc(report.Indexes, func(f repo.Fault) bool { return f.Status() == propolis.Damaged }) {
+			return fmt.Sprintf("Data may be lost: %s cannot be read in full, unless a repair of the index finds the rest.", countEntries(lost))
+		}
 		return fmt.Sprintf("Data is lost: %s cannot be read in full from these stores.", countEntries(lost))
 	case propolis.Unknown:
 		unknown := inStatus(propolis.Unknown)

@@ -161,7 +161,7 @@ func (c *getCommand) explain(ctx context.Context, r *repo.Repo, t repo.Target, g
 	case errors.Is(err, propolis.ErrMalformed) && !c.raw:
 		return withHint(err, `%s; if it only looks like a directory, "propolis get --raw REF" gives its bytes`, hint(err))
 	case lost && !errors.Is(err, propolis.ErrNotFound):
-		return withHint(err, `"propolis get --salvage" writes what survives, and "propolis repair --from FILE" mends it from the original`)
+		return withHint(err, `if "propolis check" finds it lost too, "propolis get --salvage" writes what survives, and "propolis repair --from FILE" mends it from the original`)
 	case c.noFallback && !usage && !errors.Is(err, propolis.ErrOption) && !errors.Is(err, propolis.ErrLost):
 		return withHint(err, "without --no-fallback, parities and replicas may make up for it")
 	}

@@ -61,6 +61,8 @@ func (v *verdict) repairCommandFor(h repo.Health) string {
 func (v *verdict) stepFor(down downStore) string {
 	repair := v.repairCommandFor(down.first)
 	switch {
+	case down.name == "" && slices.ContainsFunc(down.first.Stores, func(s propolis.StoreReport) bool { return s.Good > 0 }):
+		return "make sure that the store can be reached, and run this again; if some of its files stay unreadable, run: " + repair
 	case down.name == "":
 		return "make sure that the store can be reached, and run this again"
 	case v.stateOf(down.name).Stray && errors.Is(v.stateOf(down.name).Down, spread.ErrForeign):

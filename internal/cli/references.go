@@ -83,7 +83,7 @@ func explainAbsence(ctx context.Context, r *repo.Repo, ref propolis.Reference, e
 	if !errors.Is(err, propolis.ErrNotFound) || errors.Is(err, repo.ErrNoUpdate) {
 		return err
 	}
-	return withHint(err, `%s; if it is lost, "propolis repair --from FILE REF" or a new put restores it`, whereToLook(ctx, r, ref))
+	return withHint(err, `%s; if "propolis check" finds it lost too, "propolis repair --from FILE REF" or a new put restores it`, whereToLook(ctx, r, ref))
 }
 
 // whereToLook says what to try before taking an absent root for lost.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/propolis-store/propolis"
@@ -167,8 +168,12 @@ func (v *verdict) printFaults(p *printer, report repo.Report) {
 	}
 	list("index", report.Indexes)
 	list("records", report.Records)
-	if mendable {
-		p.row("next", "propolis repair%s", v.storeFlagsFor(v.repo.Names()))
+	repair := "propolis repair" + v.storeFlagsFor(v.repo.Names())
+	switch {
+	case slices.ContainsFunc(report.Indexes, func(f repo.Fault) bool { return len(f.Faults) > 0 && f.Error != "" }):
+		p.row("next", "put that error right, and then run: %s", repair)
+	case mendable:
+		p.row("next", "%s", repair)
 	}
 }
 
