@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"sync"
-	"time"
 
 	"github.com/propolis-store/propolis/internal/reclaim/lease"
 	"github.com/propolis-store/propolis/internal/reclaim/sweep"
@@ -38,17 +37,6 @@ func (r *Repo) addHeld(ctx context.Context, held *lease.Held, it *item, rival fu
 		return err
 	}
 	return held.Release(ctx)
-}
-
-// endLeases ends the leases that the stores took for a put that has failed.
-func (r *Repo) endLeases(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
-	defer cancel()
-	for _, m := range r.members(ctx) {
-		if m.Down == nil && lease.Of(m.Store).InUse() {
-			_ = m.Store.Flush(ctx) // or the next flush ends it
-		}
-	}
 }
 
 // barFirstRelease keeps the first release from relying on chunks that are about to

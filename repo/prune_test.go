@@ -17,6 +17,7 @@ import (
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/packs/vfs/memfs"
+	"github.com/propolis-store/propolis/internal/reclaim/lease"
 	"github.com/propolis-store/propolis/internal/testkit/long"
 	"github.com/propolis-store/propolis/internal/testkit/testfeed"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
@@ -420,4 +421,35 @@ func TestAPutThatRacesAPruneLosesNothing(t *testing.T) {
 			expectStatus(t, propolis.Healthy)(reader.Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: stored.Reference}))
 		}
 	})
+}
+
+func TestAnUnlistedPutIsKeptEvenIfItCameBeforeEveryRecord(t *testing.T) {
+	eachKind(t, func(t *testing.T, open func() *repo.Repo) {
+		r, file := open(), thing{"": testgen.Stream("file", 9000)}
+		ref := file.putIn(t, r, repo.PutOptions{Unlisted: true}).Reference
+		thing{"copy": file[""]}.putIn(t, r, repo.PutOptions{Name: "folder"})
+		forget(t, r, "folder")
+		prune(t, r, repo.PruneOptions{})
+		expectStatus(t, propolis.Healthy)(open().Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref}))
+	})
+}
+
+// A gateway stays open, so a put that fails must not take the later ones with it.
+func TestAPruneThatOvertakesAPutFailsNoOther(t *testing.T) {
+	for _, unlisted := range []bool{false, true} {
+		p, file := rackOf(t, 1).start(t, repo.Home{}), thing{"": []byte("file")}
+		file.putIn(t, p.Repo, repo.PutOptions{Name: "file"})
+		_, err := p.PutWith(t.Context(), func(ctx context.Context, st store.Store, opts []propolis.Option) (repo.Content, error) {
+			content, err := file.encode(ctx, st, opts)
+			must(t, err)
+			leases, err := p.stores[0].ListNotes(ctx, "lease-")
+			must(t, err)
+			id, _, _ := strings.Cut(strings.TrimPrefix(leases[0].Name, "lease-"), ".")
+			return content, p.stores[0].WriteNotes(ctx, store.Note{Name: "prune-" + id + ".revoked"})
+		}, repo.PutOptions{Unlisted: unlisted})
+		if !errors.Is(err, lease.ErrOvertaken) {
+			t.Errorf("the put that was overtaken: %v", err)
+		}
+		file.putIn(t, p.Repo, repo.PutOptions{Unlisted: unlisted})
+	}
 }

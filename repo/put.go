@@ -192,13 +192,19 @@ func (p *put) listed(ctx context.Context, encode Encoder) (*item, error) {
 	return it, p.addHeld(ctx, held, it, it.namesake)
 }
 
-// unlisted leaves it to the stores to keep prunes out, which they do until a flush.
+// unlisted keeps prunes out until the stores have listed its chunks as kept.
 func (p *put) unlisted(ctx context.Context, encode Encoder) (*item, error) {
+	ctx, held, err := p.hold(ctx)
+	defer held.Abandon(ctx)
+	if err != nil {
+		return nil, err
+	}
+	held.Unrecorded()
 	it, err := p.write(ctx, encode)
 	if err != nil {
-		p.endLeases(ctx)
+		return nil, err
 	}
-	return it, err
+	return it, held.Release(ctx)
 }
 
 func (p *put) write(ctx context.Context, encode Encoder) (*item, error) {

@@ -23,6 +23,8 @@ type claim struct {
 	end      context.CancelFunc
 	// ready says that the store is known to be open to pruning.
 	ready atomic.Bool
+	// unrecorded has what was put under the claim, if no record will account for it.
+	unrecorded *tops
 
 	mu     sync.Mutex
 	timer  *time.Timer

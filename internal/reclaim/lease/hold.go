@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +22,11 @@ type Held struct {
 // callers share must tell whose chunks it is given.
 type heldKey struct{}
 
+func heldIn(ctx context.Context) *Held {
+	h, _ := ctx.Value(heldKey{}).(*Held)
+	return h
+}
+
 // Hold keeps prunes out of the members until Release, after waiting for any that
 // is running. It passes over members that are down, or that are never pruned.
 // An error names the members that could not be held. The others are held all the
@@ -32,14 +36,14 @@ type heldKey struct{}
 // it must record them before Release, or a prune may take those that a forgotten
 // entry has too.
 func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context.Context, *Held, error) {
-	outer, _ := ctx.Value(heldKey{}).(*Held)
+	outer := heldIn(ctx)
 	h := &Held{outer: outer, began: time.Now().Round(0), names: make([]string, len(members)), claims: make([]*claim, len(members))}
 	for i, m := range members {
 		h.names[i] = m.Name
 	}
 	err := h.each(func(i int) error {
 		g := Of(members[i].Store)
-		if g == nil || members[i].Down != nil || outer.covers(g) {
+		if g == nil || members[i].Down != nil || outer.claimOn(g) != nil {
 			return nil //nolint:nilerr // The caller knows which members are down.
 		}
 		c, prunes, err := g.lease(ctx, waiting)
@@ -49,6 +53,16 @@ func Hold(ctx context.Context, members []store.Member, waiting Waiting) (context
 		return err
 	})
 	return context.WithValue(ctx, heldKey{}, h), h, err
+}
+
+// Unrecorded says that no record will account for the chunks that are about to be
+// put. Release then lists them in the stores as kept.
+func (h *Held) Unrecorded() {
+	for _, c := range h.claims {
+		if c != nil {
+			c.unrecorded = new(tops)
+		}
+	}
 }
 
 // Within returns the context for a prune's own writes, which its locks cover.
@@ -78,10 +92,16 @@ func (h *Held) OpenToPruning(ctx context.Context) error {
 	}))
 }
 
-func (h *Held) covers(g *Gate) bool {
-	return h != nil && (h.outer.covers(g) || slices.ContainsFunc(h.claims, func(c *claim) bool {
-		return c != nil && c.gate == g && c.lifetime.Err() == nil
-	}))
+// claimOn returns the lease or lock that is held on a gate, or nil.
+func (h *Held) claimOn(g *Gate) *claim {
+	for ; h != nil; h = h.outer {
+		for _, c := range h.claims {
+			if c != nil && c.gate == g && c.lifetime.Err() == nil {
+				return c
+			}
+		}
+	}
+	return nil
 }
 
 func (h *Held) each(do func(i int) error) error {
@@ -120,6 +140,15 @@ func (h *Held) ConfirmIfOld(ctx context.Context) error {
 // returns nil.
 func (h *Held) Release(ctx context.Context) error {
 	defer h.Abandon(ctx)
+	err := h.each(func(i int) error {
+		if c := h.claims[i]; c != nil && c.unrecorded != nil {
+			return c.unrecorded.keep(ctx, c)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
 	return h.Confirm(ctx)
 }
 

@@ -2,16 +2,10 @@ package lease
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/propolis-store/propolis/chunk"
-	"github.com/propolis-store/propolis/internal/format/erasure"
-	"github.com/propolis-store/propolis/internal/format/tree"
-	"github.com/propolis-store/propolis/internal/reclaim/keylist"
 )
 
 // A session protects the chunks that are put outside any [Hold], from the first
@@ -23,18 +17,10 @@ type session struct {
 	lease *claim
 	// looked is when the store was last seen to be closed to pruning, if it was.
 	looked time.Time
-	// tops is the chunks put under the lease that no later one refers to.
-	tops map[uint64]struct{}
+	// tops has what was put under the lease.
+	tops tops
 	// begun and ended count the Puts.
 	begun, ended int
-}
-
-// maxTops bounds a session's memory to about a megabyte.
-const maxTops = 1 << 15
-
-func (g *Gate) held(ctx context.Context) bool {
-	h, _ := ctx.Value(heldKey{}).(*Held)
-	return h.covers(g)
 }
 
 func (g *Gate) lock(ctx context.Context) error {
@@ -51,8 +37,14 @@ func (g *Gate) unlock() { <-g.turn }
 // Put calls put, which stores the chunks, at a time when no prune can take them
 // or the copies that it relies on. A nil Gate just calls it.
 func (g *Gate) Put(ctx context.Context, chunks []chunk.Chunk, put func() error) error {
-	if g == nil || len(chunks) == 0 || g.held(ctx) {
+	if g == nil || len(chunks) == 0 {
 		return put()
+	}
+	if c := heldIn(ctx).claimOn(g); c != nil {
+		if err := put(); err != nil || c.unrecorded == nil {
+			return err
+		}
+		return c.unrecorded.add(ctx, c, chunks)
 	}
 	s, err := g.enter(ctx)
 	if err != nil {
@@ -64,10 +56,7 @@ func (g *Gate) Put(ctx context.Context, chunks []chunk.Chunk, put func() error) 
 	if s.ended++; err != nil || s.lease == nil {
 		return err
 	}
-	if s.trace(chunks); len(s.tops) < maxTops {
-		return nil
-	}
-	return g.keep(ctx, s)
+	return s.tops.add(ctx, s.lease, chunks)
 }
 
 func (g *Gate) enter(ctx context.Context) (*session, error) {
@@ -77,7 +66,7 @@ func (g *Gate) enter(ctx context.Context) (*session, error) {
 	defer g.unlock()
 	s := g.session
 	if s == nil {
-		s = &session{tops: make(map[uint64]struct{})}
+		s = new(session)
 	}
 	if s.lease == nil && time.Since(s.looked) >= renewal {
 		if err := g.protect(ctx, s); err != nil {
@@ -105,54 +94,10 @@ func (g *Gate) protect(ctx context.Context, s *session) error {
 	return err
 }
 
-// trace adds chunks to the tops, and takes out those that they refer to.
-func (s *session) trace(chunks []chunk.Chunk) {
-	for _, c := range chunks {
-		s.tops[keylist.Key(c.Address)] = struct{}{}
-	}
-	for _, c := range chunks {
-		if g := PlainGroup(c); g != nil {
-			for _, addr := range g.Addresses {
-				delete(s.tops, keylist.Key(addr))
-			}
-		}
-	}
-}
-
-// PlainGroup returns the group under a chunk that is the parent of a plain file,
-// as far as the chunk alone can tell, or else nil.
-func PlainGroup(c chunk.Chunk) *tree.Group {
-	if len(c.Data) < chunk.SpanSize || len(c.Data) > chunk.MaxSize || binary.LittleEndian.Uint64(c.Data) <= chunk.PayloadSize {
-		return nil
-	}
-	shard := erasure.NewShard(c.Data)
-	defer shard.Free()
-	node, err := tree.ParseRoot(tree.Node{Address: c.Address}, shard)
-	if err != nil || tree.IsLeaf(node.Size) {
-		return nil
-	}
-	if addr, err := chunk.Sum(c.Data); err != nil || addr != c.Address {
-		return nil
-	}
-	g, _ := tree.ParseGroup(node, shard) // nil if it is no parent after all
-	return g
-}
-
-// keep moves the session's tops into the store.
-func (g *Gate) keep(ctx context.Context, s *session) error {
-	for keys := range slices.Chunk(slices.Sorted(maps.Keys(s.tops)), keylist.MaxKeys) {
-		if err := keylist.Write(ctx, g.place.Notes, keylist.Kept, keys); err != nil {
-			return err
-		}
-	}
-	clear(s.tops)
-	return nil
-}
-
 // Flush calls flush, which makes the store's chunks durable, and then sees to it
 // that they stay. A nil Gate just calls it.
 func (g *Gate) Flush(ctx context.Context, flush func() error) error {
-	if g == nil || g.held(ctx) {
+	if g == nil || heldIn(ctx).claimOn(g) != nil {
 		return flush()
 	}
 	s, covered, err := g.beginFlush(ctx)
@@ -188,7 +133,7 @@ func (g *Gate) beginFlush(ctx context.Context) (s *session, covered int, err err
 	if s = g.session; s == nil {
 		return nil, 0, nil
 	}
-	return s, s.ended, g.keep(ctx, s)
+	return s, s.ended, s.tops.keep(ctx, s.lease)
 }
 
 // settle finds out whether a prune has overtaken the session.
@@ -210,21 +155,6 @@ func (g *Gate) endSession(ctx context.Context) {
 		g.session.lease.withdraw(ctx)
 	}
 	g.session = nil
-}
-
-// InUse reports whether the gate holds a lease that only a Flush ends. A nil Gate
-// holds none.
-func (g *Gate) InUse() bool {
-	if g == nil {
-		return false
-	}
-	select {
-	case g.turn <- struct{}{}:
-		defer g.unlock()
-		return g.session != nil && g.session.lease != nil
-	default:
-		return true
-	}
 }
 
 // Close gives up the lease that a failed Flush has left. A nil Gate has none.
