@@ -185,6 +185,10 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 		if err != nil {
 			return err
 		}
+		if len(p.named) == 0 && l.down == nil && h.Status != propolis.Healthy && r.prunedSince(ctx, s) {
+			r.warn("left out %s, which was forgotten and pruned meanwhile", s.items[0].describe())
+			continue
+		}
 		if h.Missing+h.Corrupt > 0 && h.Status != propolis.Healthy || h.Status == propolis.Lost {
 			r.distrustCache()
 		}

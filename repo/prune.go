@@ -150,3 +150,12 @@ func (r *Repo) mayBePruning(ctx context.Context) bool {
 		return len(lists) > 0 || err != nil
 	})
 }
+
+// prunedSince reports whether a prune has removed all the puts of a subject since
+// the list was read.
+func (r *Repo) prunedSince(ctx context.Context, s subject) bool {
+	holders, _ := r.holders(ctx) // any one of them may tell
+	ring, _ := r.ring.Keys()     // the marks need no key
+	book := r.records.Read(ctx, holders, ring, false)
+	return len(s.items) > 0 && !slices.ContainsFunc(s.items, func(it *item) bool { return !book.Pruned(it.ID()) })
+}

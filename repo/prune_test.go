@@ -453,3 +453,22 @@ func TestAPruneThatOvertakesAPutFailsNoOther(t *testing.T) {
 		file.putIn(t, p.Repo, repo.PutOptions{Unlisted: unlisted})
 	}
 }
+
+func TestACheckLeavesOutWhatIsPrunedWhileItRuns(t *testing.T) {
+	eachKind(t, func(t *testing.T, open func() *repo.Repo) {
+		r := open()
+		for _, name := range []string{"first", "second", "third"} {
+			thing{"": testgen.Stream(name, 9000)}.putIn(t, r, repo.PutOptions{Name: name})
+		}
+		var once sync.Once
+		report, err := open().Check(t.Context(), repo.CheckOptions{Scope: repo.Scope{Found: func(repo.Health) {
+			once.Do(func() {
+				forget(t, r, "second")
+				prune(t, r, repo.PruneOptions{})
+			})
+		}}})
+		if err != nil || report.Status != propolis.Healthy || len(report.Files) != 2 {
+			t.Errorf("%+v (%v)", report, err)
+		}
+	})
+}
