@@ -369,6 +369,14 @@ components:
         bookkeeping: { $ref: "#/components/schemas/LastCheck" }
         warnings: { type: array, description: Where the stores protect less than they seem to., items: { type: string } }
         gaps: { type: array, description: Why the list may be incomplete., items: { type: string } }
+        batch:
+          type: object
+          description: The postage batch that the gateway was started with, if a store is a Bee node and that tells of it.
+          properties:
+            id: { type: string }
+            expires: { type: string, format: date-time }
+            expired: { type: boolean }
+            soon: { type: boolean, description: It has less than 14 days left. }
     Search:
       type: object
       properties:

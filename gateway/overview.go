@@ -1,8 +1,10 @@
 package gateway
 
 import (
+	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/release"
@@ -44,6 +46,7 @@ type overview struct {
 	Bookkeeping *repo.LastCheck     `json:"bookkeeping"`
 	Warnings    []string            `json:"warnings"`
 	Gaps        []string            `json:"gaps"`
+	Batch       *repo.Batch         `json:"batch,omitempty"`
 }
 
 func getOverview(c *call) error {
@@ -57,6 +60,12 @@ func getOverview(c *call) error {
 	}
 	for _, s := range o.Stores {
 		answer.Stores = append(answer.Stores, newStoreStatus(s))
+	}
+	const patience = 3 * time.Second // the page waits for this
+	ctx, cancel := context.WithTimeout(c.ctx, patience)
+	defer cancel()
+	if answer.Batch, err = c.repo.Batch(ctx); err != nil {
+		answer.Warnings = append(answer.Warnings, err.Error())
 	}
 	return c.reply(http.StatusOK, answer)
 }

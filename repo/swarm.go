@@ -36,32 +36,41 @@ func beeNodes(members []store.Member) (nodes []*bee.Store) {
 	return nodes
 }
 
-// batch asks how long the repo's postage batch lasts, and warns if that is not long. It
-// returns nil if there is no batch, or the node does not tell.
-func (r *Repo) batch(ctx context.Context) *Batch {
+// Batch asks how long the repo's postage batch lasts. It returns nil if there is no
+// batch, and an error if the node does not tell.
+func (r *Repo) Batch(ctx context.Context) (*Batch, error) {
 	nodes := beeNodes(r.members(ctx))
 	if len(nodes) == 0 || nodes[0].Batch() == "" {
-		return nil
+		return nil, nil //nolint:nilnil // Having no batch is no failure.
 	}
-	const renew = `"propolis repair --renew --batch NEW"`
 	b := &Batch{ID: nodes[0].Batch()}
 	expires, err := nodes[0].Expiry(ctx)
 	switch {
 	case errors.Is(err, bee.ErrBatchExpired):
 		b.Expired = true
-		r.warn("postage batch %.12s has expired, or never existed: Swarm is dropping all that it paid for, so run %s at once", b.ID, renew)
 	case err != nil:
-		r.warn("cannot tell when postage batch %.12s runs out: %v", b.ID, err)
-		return nil
+		return nil, fmt.Errorf("cannot tell when postage batch %.12s runs out: %w", b.ID, err)
 	case expires.IsZero():
-		r.warn("the node does not tell when postage batch %.12s runs out", b.ID)
-		return nil
+		return nil, fmt.Errorf("the node does not tell when postage batch %.12s runs out", b.ID)
 	default:
 		b.Expires, b.Soon = expires.UTC().Round(time.Second), time.Until(expires) < expiryWarning
 	}
-	if b.Soon {
+	return b, nil
+}
+
+// batch is like Batch, and warns unless the batch is known to last.
+func (r *Repo) batch(ctx context.Context) *Batch {
+	const renew = `"propolis repair --renew --batch NEW"`
+	b, err := r.Batch(ctx)
+	switch {
+	case err != nil:
+		r.warn("%v", err)
+	case b == nil:
+	case b.Expired:
+		r.warn("postage batch %.12s has expired, or never existed: Swarm is dropping all that it paid for, so run %s at once", b.ID, renew)
+	case b.Soon:
 		r.warn("postage batch %.12s runs out in %s, and Swarm then drops all that it paid for: top it up, or run %s",
-			b.ID, describeWait(time.Until(expires)), renew)
+			b.ID, describeWait(time.Until(b.Expires)), renew)
 	}
 	return b
 }

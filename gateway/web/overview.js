@@ -5,6 +5,7 @@ import { $, ago, count, date, element, guarded, number, shortName, size } from "
 import { badge, byState, checkedWhen, entries, linkTo, needsAttention, stateOf, titleOf, versionsOf } from "./entries.js";
 
 const shownProblems = 50;
+const staleDays = 30;
 
 let usage = []; // of each store, once it has been measured
 
@@ -12,18 +13,29 @@ const inState = (state) => entries.filter((entry) => stateOf(entry) === state).l
 const share = (n) => `${number(n)} of ${count(entries.length, "entry", "entries")}`;
 const is = (n) => (n === 1 ? "is" : "are");
 
+// A check that is dated well ahead was made with a wrong clock, so its age is not known.
+function isStale({ last_check }) {
+  const days = (Date.now() - Date.parse(last_check.time)) / 86_400_000;
+  return days > staleDays || days < -1;
+}
+
 // answer returns the state of everything together, a headline and what to do next.
-function answer({ stores, bookkeeping, gaps }) {
+function answer({ stores, bookkeeping, gaps, batch }) {
   const [lost, unknown, damaged, unchecked] = ["lost", "unknown", "damaged", "unchecked"].map(inState);
   const down = stores.filter((store) => store.down).map(({ name }) => shortName(name));
   if (lost) return ["lost", `${share(lost)} ${lost === 1 ? "has" : "have"} lost data`, "Open an entry to see what is lost. Its original can restore it."];
+  const renew = "“propolis repair --renew --batch NEW” moves everything to a new one.";
+  if (batch?.expired) return ["damaged", "The postage batch has expired", `Swarm is dropping all that it paid for. ${renew}`];
   if (down.length) return ["damaged", `${down.join(" and ")} ${is(down.length)} missing`, "Connect what is missing, then check again. Nothing new can be stored until then."];
   if (unknown) return ["damaged", `${share(unknown)} could not be checked`, "A store did not answer. Check again."];
   if (damaged) return ["damaged", `${share(damaged)} ${is(damaged)} damaged`, "A damaged entry can still be read in full. Repair it before more goes missing."];
   if (gaps.length) return ["damaged", "The list may be incomplete", "Entries that are not listed cannot be checked."];
   if (bookkeeping && bookkeeping.status !== "healthy") return ["damaged", "A store’s index or records need repair", `That was found ${ago(bookkeeping.time)}.`];
+  if (batch?.soon) return ["damaged", "The postage batch runs out soon", `Top it up before ${date(batch.expires)}, or ${renew}`];
   if (entries.length === 0) return ["unchecked", "Nothing is stored yet", "Propolis keeps files readable when pieces of them go missing. Store one to begin."];
   if (unchecked) return ["unchecked", `${share(unchecked)} ${unchecked === 1 ? "has" : "have"} not been checked yet`, "No damage is known. A check reads and verifies all of the data."];
+  const stale = entries.filter(isStale).length;
+  if (stale) return ["unchecked", `${share(stale)} ${stale === 1 ? "has" : "have"} not been checked in the last ${staleDays} days`, "No damage is known, but disks decay. Check again."];
   const oldest = entries.reduce((time, entry) => Math.min(time, Date.parse(entry.last_check.time)), Infinity);
   return ["healthy", "Everything was healthy when last checked", `The oldest of those checks was ${ago(oldest)}.`];
 }

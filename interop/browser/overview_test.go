@@ -7,9 +7,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -17,6 +19,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/gateway"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
+	"github.com/propolis-store/propolis/internal/testkit/testnode"
 	"github.com/propolis-store/propolis/repo"
 )
 
@@ -66,6 +69,32 @@ func openDisks(t *testing.T, home repo.Home, names []string) *repo.Repo {
 	}
 	t.Cleanup(func() { r.Close() })
 	return r
+}
+
+func TestTheOverviewDoesNotRestOnOldChecksOrAnExpiredBatch(t *testing.T) {
+	node, home := testnode.Start(t), repo.Home{Checks: filepath.Join(t.TempDir(), "checks.json"), Catalogue: filepath.Join(t.TempDir(), "catalogue")}
+	batch := node.BuyBatch(100 * 24 * time.Hour)
+	stores, err := repo.Open(t.Context(), []string{node.Name}, repo.Options{Home: home, Batch: batch})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { stores.Close() })
+	r := serve(t, stores, gateway.Options{})
+	r.putBytes("notes", 100)
+	_, err = stores.Check(t.Context(), repo.CheckOptions{})
+	r.check(err)
+	r.run(chromedp.Navigate(r.url))
+	r.awaitAnswer("Everything was healthy when last checked")
+
+	results, err := os.ReadFile(home.Checks)
+	r.check(err)
+	r.check(os.WriteFile(home.Checks, regexp.MustCompile(`"time":"\d+-\d+-\d+`).ReplaceAll(results, []byte(`"time":"2001-01-01`)), 0o600))
+	r.run(chromedp.Navigate(r.url))
+	r.awaitAnswer("1 of 1 entry has not been checked in the last 30 days")
+
+	node.Expire(batch)
+	r.run(chromedp.Navigate(r.url))
+	r.awaitAnswer("The postage batch has expired")
 }
 
 func TestTheOverviewShowsDisksAndWhatAnotherProcessFound(t *testing.T) {
