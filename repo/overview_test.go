@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/testkit/testfeed"
+	"github.com/propolis-store/propolis/internal/testkit/teststore"
 	"github.com/propolis-store/propolis/repo"
 )
 
@@ -66,4 +69,25 @@ func TestProgressSpansAllEntriesOfACheck(t *testing.T) {
 	if want := [][2]int64{{1, 7}, {3, 7}, {7, 7}}; err != nil || !slices.Equal(slices.Compact(shares), want) {
 		t.Errorf("%v (%v), want %v", shares, err, want)
 	}
+}
+
+func TestACheckOfOnePathCanOnlyMakeTheOverviewWorse(t *testing.T) {
+	st, folder := teststore.New(), thing{"good": {1}, "bad": {2}}
+	r, ref := repo.New(st, nil, repo.Options{}), folder.storeAt(t, st, propolis.Medium)
+	_, err := r.Pin(t.Context(), ref, "folder")
+	must(t, err)
+	expect := func(path string, want propolis.Status) {
+		t.Helper()
+		_, err := r.Check(t.Context(), repo.CheckOptions{}, repo.Target{Reference: ref, Path: path})
+		must(t, err)
+		o, err := r.Overview(t.Context())
+		must(t, err)
+		if got := o.Entries[0].LastCheck.Status; got != want {
+			t.Errorf("after a check of %q the entry is %v, want %v", path, got, want)
+		}
+	}
+	expect("", propolis.Healthy)
+	st.Delete(testfeed.Leaf(folder["bad"]).Address)
+	expect("bad", propolis.Damaged)
+	expect("good", propolis.Damaged)
 }

@@ -192,10 +192,8 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 		if h.Missing+h.Corrupt > 0 && h.Status != propolis.Healthy || h.Status == propolis.Lost {
 			r.distrustCache()
 		}
-		if p.add(h, s, r.names); s.path != "" {
-			continue // a part says nothing of the whole
-		}
-		if log.noteHealth(p, s, h); h.Status == propolis.Healthy {
+		p.add(h, s, r.names)
+		if log.noteHealth(p, s, h); h.Status == propolis.Healthy && s.path == "" {
 			repairs = append(repairs, mended{s, h})
 		}
 	}

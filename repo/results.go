@@ -59,10 +59,11 @@ func (b *logbook) noteHealth(p *pass, s subject, h Health) {
 	// Against a promise that was only asked about, nothing but loss counts.
 	becamePromise := p.mends && h.Status == propolis.Healthy
 	hypothetical := p.Protection != (Protection{}) && !becamePromise && h.Status != propolis.Lost
-	if len(s.items) == 0 || h.DryRun || hypothetical || (h.Quick && h.Status == propolis.Healthy) {
+	partial := h.Quick || s.path != ""
+	if len(s.items) == 0 || h.DryRun || hypothetical || (partial && h.Status == propolis.Healthy) {
 		return
 	}
-	b.note(b.repo.resultKey(s), h.Status, h.Quick)
+	b.note(b.repo.resultKey(s), h.Status, partial)
 }
 
 // noteFaults notes the state of the stores' indexes and records.
@@ -74,9 +75,9 @@ func (b *logbook) noteFaults(faults []Fault) {
 	b.note(b.repo.faultsKey(), worst, false)
 }
 
-func (b *logbook) note(key results.Key, status propolis.Status, quick bool) {
+func (b *logbook) note(key results.Key, status propolis.Status, partial bool) {
 	const saveEvery = 10 * time.Second
-	b.pending[key] = results.Result{Time: time.Now().UTC(), Status: status, Partial: quick || status == propolis.Unknown}
+	b.pending[key] = results.Result{Time: time.Now().UTC(), Status: status, Partial: partial || status == propolis.Unknown}
 	if time.Since(b.saved) > saveEvery {
 		b.save()
 	}
