@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/internal/walk/place"
@@ -15,6 +16,13 @@ import (
 // elsewhere, it may find Bee nodes in the catalogue.
 func (r *Repo) canRenew(ctx context.Context, elsewhere bool) error {
 	nodes := beeNodes(r.members(ctx))
+	if len(nodes) == 0 && elsewhere {
+		entries, err := r.List(ctx, ListOptions{Everywhere: true})
+		if err != nil {
+			return err
+		}
+		elsewhere = slices.ContainsFunc(entries, func(e Entry) bool { return slices.ContainsFunc(e.Stores, isBee) })
+	}
 	switch {
 	case len(nodes) == 0 && !elsewhere:
 		return usagef("only what is on Swarm can be renewed, and no store is a Bee node: name one as bee:URL")
@@ -23,6 +31,8 @@ func (r *Repo) canRenew(ctx context.Context, elsewhere bool) error {
 	}
 	return nil
 }
+
+func isBee(name string) bool { return strings.HasPrefix(name, "bee:") }
 
 // renew is a repair that uploads every chunk again, and not only the missing ones, so
 // that all have a stamp of the store's batch. Stores without Bee nodes are just repaired.

@@ -120,6 +120,15 @@ func TestAnUpdateThatCannotBeReadIsNotTheEndOfAFeed(t *testing.T) {
 	})
 }
 
+func TestARenewalThatFindsNothingOnSwarmFails(t *testing.T) {
+	r := repo.New(teststore.New(), nil, repo.Options{Batch: chunk.Address{1}.String()})
+	_, err := r.Put(t.Context(), repo.Source{Path: "notes", Reader: bytes.NewReader([]byte("notes"))}, repo.PutOptions{})
+	must(t, err)
+	if _, err := r.Repair(t.Context(), repo.RepairOptions{Scope: repo.Scope{Everywhere: true}, Renew: true}); !errors.Is(err, propolis.ErrOption) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAFeedOfAFeedIsRefused(t *testing.T) {
 	st := teststore.New()
 	r, feed := repo.New(st, nil, repo.Options{}), testfeed.Manifest(t, st, "Sequence")
