@@ -108,7 +108,7 @@ func TestARenewalOutlastsTheBatchThatACheckWarnsOf(t *testing.T) {
 	p := newPublisher(t)
 	old := p.node.BuyBatch(13 * day)
 	ref := p.putSite(old, "page")
-	p.expect(0, "check --batch "+old, "runs out on", "about 13 days", "--renew")
+	p.expect(0, "check --batch "+old, "runs out on", "about 13 days", "--renew", "but the postage batch runs out within 14 days")
 	var report repo.Report
 	if err := json.Unmarshal([]byte(p.run(nil, "check", "--json", "--batch", p.batch)), &report); err != nil ||
 		report.Batch == nil || report.Batch.Soon || time.Until(report.Batch.Expires).Round(day) != 100*day {
@@ -126,7 +126,7 @@ func TestARenewalOutlastsTheBatchThatACheckWarnsOf(t *testing.T) {
 	}
 	p.expect(0, "repair --renew --batch "+p.batch)
 	p.node.Expire(old)
-	p.expect(0, "check --batch "+old, "has expired")
+	p.expect(0, "check --batch "+old, "but the postage batch has expired")
 	p.expect(1, "repair --renew --batch "+old, "has expired")
 }
 

@@ -50,6 +50,11 @@ func answer(report repo.Report, named bool) string {
 		add(len(reasons) == 0, "a store's index or records need repair")
 		return fmt.Sprintf("Nothing is lost, but %s.", strings.Join(reasons, ", and "))
 	}
+	if b := report.Batch; b != nil && b.Expired {
+		return "Nothing is damaged yet, but the postage batch has expired, and Swarm is dropping what it paid for."
+	} else if b != nil && b.Soon {
+		return "Nothing is damaged, but the postage batch runs out within 14 days."
+	}
 	if bare := countFiles(report, func(h repo.Health) bool { return h.Level == propolis.None && h.Margin == 0 && h.Survives == 0 }); bare > 0 {
 		return fmt.Sprintf("Nothing is damaged, but %s %s no redundancy, and would not survive damage.", countEntries(bare), agree(bare, "has", "have"))
 	}
