@@ -90,7 +90,7 @@ func (r *Repo) recordFaults(ctx context.Context) (faults []Fault) {
 			f.Error = finding.Err.Error()
 		}
 		if errors.Is(finding.Err, record.ErrUnreadable) {
-			f.Error += `; "propolis repair --scan" lists again what has no record, and gives up on this one`
+			f.Error += `; "propolis repair --scan" adds files that have no record to the list, and drops this damaged record`
 		}
 		faults = append(faults, f)
 	}

@@ -125,7 +125,7 @@ func (r *Repo) reach(l *ledger, items []*item) error {
 		waiting = waiting || (!it.recorded && isGone(it.stores))
 	}
 	if waiting && len(items) > 0 {
-		r.warn("a store is away; it learns of this at the next put or repair after it is back")
+		r.warn("a store is down; the next put or repair after it is back will bring its list up to date")
 	}
 	return nil
 }

@@ -104,7 +104,7 @@ func (g *get) finish(ctx context.Context, err error) (Restored, error) {
 func (g *get) run(ctx context.Context) error {
 	switch {
 	case g.Raw && g.target.Path != "":
-		return usagef("the raw bytes are those at a reference, which takes no path after it")
+		return usagef("raw bytes can be read only from a reference with no path after it")
 	case g.Range != nil && (g.Range.Offset < 0 || g.Range.Length < 0):
 		return usagef("a range has no negative offset or length")
 	case g.target.Path != "":

@@ -89,7 +89,7 @@ func (r *Repo) keep(found []keys.Key) {
 			r.ring.Borrow(k)
 			r.warn("the passphrase opened the key %v, which cannot be saved on this machine: %v", k, err)
 		case added && r.ring.Dir() != "":
-			r.warn("the passphrase opened the key %v, which is now saved in %s", k, r.ring.Dir())
+			r.warn("the passphrase opened the key %v, which is now saved on this machine, in %s", k, r.ring.Dir())
 		}
 	}
 }

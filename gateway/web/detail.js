@@ -20,7 +20,7 @@ function verdict(health) {
     damaged: `All of it can still be read, with ${health.missing + health.corrupt ? faults : "less to spare than was promised"}.`,
     unknown: "A store could not be asked, and the verdict depends on it.",
     lost: health.size < 0
-      ? "These stores do not have its first chunk, the root, or any copy of that."
+      ? "These stores do not have its top chunk, the root, or any copy of that."
       : `Some of it is beyond recovery${ranges.length ? `, from bytes ${ranges.join(", ")}` : ""}. “propolis repair --from” mends it from the original.`,
   }[health.status];
 }

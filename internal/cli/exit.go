@@ -141,9 +141,9 @@ func hint(err error) string {
 	case errors.Is(err, repo.ErrNoEntry):
 		return `"propolis ls" lists what is in the stores, and --store names other stores`
 	case errors.Is(err, spread.ErrStranger):
-		return `mount the disk, or take the store on with "propolis repair --adopt STORE"`
+		return `mount the disk, or add the store to the set with "propolis repair --adopt STORE"`
 	case errors.Is(err, spread.ErrAbsent):
-		return `name it with --store, replace it with "propolis repair --adopt STORE", or let it go with "propolis repair --retire STORE"`
+		return `name it with --store, replace it with "propolis repair --adopt STORE", or remove it from the set with "propolis repair --retire STORE"`
 	case errors.Is(err, repo.ErrNoUpdate):
 		return "the feed may have no update yet, or its postage may have run out; a copy of the feed restores it"
 	case errors.Is(err, bee.ErrNoBatch):

@@ -57,9 +57,9 @@ func (f finding) printState(p *printer) {
 	case f.Error != "":
 		p.row("error", "%s", f.Error)
 	case f.Size < 0 && f.Status == propolis.Lost:
-		p.row("root", "there is no good copy or replica of its first chunk")
+		p.row("root", "there is no good copy or replica of its top chunk")
 	case f.Size < 0:
-		p.row("root", "its first chunk could not be read")
+		p.row("root", "its top chunk could not be read")
 	default:
 		f.printFigures(p)
 	}
@@ -103,7 +103,7 @@ func (f finding) printFigures(p *printer) {
 		p.row("risk", "a chance of %s of losing data, if another %g%% of the chunks go missing", formatChance(f.Risk), 100*f.Level.AssumedLoss())
 	}
 	if f.Level > propolis.None {
-		p.row("root", "%d good %s of its first chunk; it needs one", f.RootCopies, agree(f.RootCopies, "copy", "copies"))
+		p.row("root", "%d good %s of its top chunk; one is enough", f.RootCopies, agree(f.RootCopies, "copy", "copies"))
 	}
 	if f.Scatter != nil && f.Margin >= 0 {
 		p.row("packs", "%s", describeScatter(f.Scatter.Survives))
@@ -140,9 +140,9 @@ func (f finding) printAffected(p *printer) {
 
 func describeNode(prefix string) string {
 	if prefix == "" {
-		return "the directory's top node"
+		return "the directory's list of files (its top node)"
 	}
-	return fmt.Sprintf("the directory's node for paths that start with %q", prefix)
+	return fmt.Sprintf("the directory's list of files (the part for paths that start with %q)", prefix)
 }
 
 func describePart(part repo.Part) string {

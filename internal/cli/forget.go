@@ -52,7 +52,7 @@ func (c *forgetCommand) run(ctx context.Context, args []string) error {
 	}
 	switch {
 	case c.undo:
-		c.summary(`brought back %s; what is forgotten is not repaired, so run "propolis repair"`, count(len(entries), "version"))
+		c.summary(`brought back %s; repairs skipped it while it was forgotten, so run "propolis repair"`, count(len(entries), "version"))
 	case len(entries) == 0:
 		c.summary("there is no older version to forget")
 	default:

@@ -37,7 +37,7 @@ func (c *hashCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	if c.config.Encrypt {
-		c.warn("this is the reference without encryption; the config file has put encrypt, which gives another")
+		c.warn("this is the reference without encryption; the config file turns encryption on, so put gives a different one")
 	}
 	level := propolis.Medium
 	if c.config.Level != nil {

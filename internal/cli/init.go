@@ -84,7 +84,7 @@ func (c *initCommand) run(ctx context.Context, args []string) error {
 		Key       string   `json:"key_id,omitempty"`
 		Protected bool     `json:"protected"`
 	}{path, r.Names(), encrypt, done.Key, done.Protected}, func(*printer) {
-		c.summary("wrote %s, which names %s", path, strings.Join(r.Names(), ", "))
+		c.summary("wrote %s, with the stores %s", path, strings.Join(r.Names(), ", "))
 		c.summary("%s", describeEncryption(done))
 		c.summary(`"propolis put PATH" stores a file or folder, and "propolis ls" lists what is stored`)
 	})
@@ -114,9 +114,9 @@ func (c *initCommand) wantsEncryption(ctx context.Context) (bool, error) {
 func describeEncryption(done repo.Initialized) string {
 	switch {
 	case done.Protected:
-		return "put encrypts; the stores and the passphrase are enough to read everything, and nobody can recover a passphrase that is forgotten"
+		return "encryption is on: the stores and the passphrase are enough to read everything, but nobody can recover a forgotten passphrase"
 	case done.Key != "":
-		return `put encrypts, and the stores do not hold your key: "propolis key export" or "propolis key protect" keeps it safe`
+		return `encryption is on, but your key is only on this machine: keep it safe with "propolis key export" or "propolis key protect"`
 	}
-	return "put does not encrypt, unless you give it --encrypt"
+	return `encryption is off; "propolis put --encrypt" turns it on for one put`
 }

@@ -21,7 +21,7 @@ type redundancyFlags struct {
 
 func (f *redundancyFlags) addFlags(cmd *cobra.Command) {
 	addLevelFlag(cmd, &f.level, "the `LEVEL` to expect of files up to 4 KiB, which do not record it (default: as it was put)")
-	addFlag(cmd, &f.replicas, "replicas", parseCount, "expect `N` spare copies of each file's first chunk (default: as it was put)")
+	addFlag(cmd, &f.replicas, "replicas", parseCount, "expect `N` spare copies of each file's top chunk (default: as it was put)")
 	addSurviveFlag(cmd, &f.survive)
 	addTimeoutFlag(cmd, &f.timeout)
 }

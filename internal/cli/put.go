@@ -50,7 +50,7 @@ takes the least space. "propolis plan file" shows what each level costs.`,
 	addLevelFlag(cmd, &c.level, "the `LEVEL`: none, medium (default), strong, insane or paranoid")
 	addSwitch(cmd, &c.encrypt, "encrypt", "encrypt it; the reference then holds the key")
 	cmd.Flags().BoolVar(&c.freshKeys, "fresh-keys", false, "encrypt under random keys, so that it shares no chunk with any other put")
-	addFlag(cmd, &c.replicas, "replicas", parseCount, "keep `N` spare copies of the file's first chunk, if that is more than the level keeps")
+	addFlag(cmd, &c.replicas, "replicas", parseCount, "keep `N` spare copies of the file's top chunk, if that is more than the level keeps")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.as, "as", parseName, "list it under this `NAME` (default: its own, or \"stdin\")")
 	cmd.Flags().BoolVar(&c.reread, "reread", false, "with --archive, read even the files that look unchanged")

@@ -41,7 +41,7 @@ The report and the exit code are those that "propolis check" would give afterwar
 	flags.StringVar(&c.from, "from", "", "restore lost data from the original file or folder at `PATH`")
 	flags.StringArrayVar(&c.adopt, "adopt", nil, "add a `STORE` to the set; it replaces a store that is down or not named, if there is one")
 	flags.StringArrayVar(&c.retire, "retire", nil, "remove a `STORE` from the set, and rebuild its share on the other stores")
-	flags.BoolVar(&c.scan, "scan", false, "first read every chunk, and list the plain files that have no record")
+	flags.BoolVar(&c.scan, "scan", false, "first read every chunk, and add unencrypted files that have no record to the list")
 	flags.BoolVar(&c.scatter, "scatter", false, "spread data from the first release over several pack files, so that it survives the loss of one")
 	flags.BoolVar(&c.renew, "renew", false, "upload everything to Swarm again, under the postage batch of --batch")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be written, and write nothing")

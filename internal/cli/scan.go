@@ -32,7 +32,7 @@ func (a *app) listRoots(ctx context.Context) error {
 	case len(roots) == 0:
 		a.summary(`found nothing besides what "propolis ls" lists`)
 	case slices.ContainsFunc(roots, func(root repo.Root) bool { return !root.Encrypted && !root.Incomplete }):
-		a.summary(`found %s that "propolis ls" does not list; "propolis repair --scan" adds the plain ones to the list`, count(len(roots), "root"))
+		a.summary(`found %s that "propolis ls" does not list; "propolis repair --scan" adds the unencrypted ones to the list`, count(len(roots), "root"))
 	}
 	return nil
 }

@@ -54,7 +54,7 @@ need a token.`,
 	flags.StringVar(&c.token, "token", "", "require this bearer `TOKEN` for writing and for listing entries ($PROPOLIS_TOKEN keeps it out of ps)")
 	flags.BoolVar(&c.readOnly, "read-only", false, "refuse all writes")
 	addFlag(cmd, &c.scrub, "scrub", parseInterval, "check and repair every entry each `INTERVAL`, such as 12h or 7d")
-	addLevelFlag(cmd, &c.level, "the `LEVEL` of an upload that names none (default medium)")
+	addLevelFlag(cmd, &c.level, "the `LEVEL` for uploads that do not give one (default medium)")
 	addSurviveFlag(cmd, &c.survive)
 	addFlag(cmd, &c.maxUpload, "max-upload", positive(parseSize), "refuse an upload of more than `SIZE` (default 64GiB)")
 	addFlag(cmd, &c.maxEntries, "max-entries", positive(parseCount), "refuse a collection of more than `N` entries (default 100000)")

@@ -65,7 +65,7 @@ video would play without a stall.`,
 	flags.Var(bindTime(&n.MissDelay), "miss-delay", "the `TIME` to learn that a chunk is missing")
 
 	flags.Var(bind(&s.Video.Bitrate, parseBitrate, formatBitrate), "bitrate", "the video's `RATE`")
-	flags.Var(bindTime(&s.Video.Buffer), "buffer", "the `TIME` of video that the player keeps in hand")
+	flags.Var(bindTime(&s.Video.Buffer), "buffer", "the `TIME` of video that the player buffers")
 	flags.StringVar(&c.plot, "plot", "", "draw the results in this .svg or .png `FILE`")
 	return cmd
 }

@@ -110,7 +110,7 @@ func parseSize(s string) (int64, error) {
 	bytes := new(big.Int).Quo(number.Num(), number.Denom())
 	switch {
 	case power == 0 && !number.IsInt():
-		return 0, errors.New("a number of bytes is whole: leave out the point, or add a unit")
+		return 0, errors.New("a number of bytes must be whole: leave out the point, or add a unit")
 	case !bytes.IsInt64():
 		return 0, errors.New("that is more than 8 EiB")
 	}

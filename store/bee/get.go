@@ -145,7 +145,7 @@ func (n *node) readOnce(ctx context.Context, addr chunk.Address, timeout time.Du
 		}
 		return nil, fmt.Errorf("%w; it may have no peers to ask", err)
 	case (err == nil || errors.Is(err, errTooLong)) && !meantAsChunk(r, addr):
-		return nil, fmt.Errorf("the reply is no chunk, but %d bytes of %.50q; %s", len(r.body), r.contentType, checkURL)
+		return nil, fmt.Errorf("the reply is not a chunk, but %d bytes of %.50q; %s", len(r.body), r.contentType, checkURL)
 	case errors.Is(err, errTooLong), err == nil && len(r.body) < chunk.SpanSize:
 		return nil, fmt.Errorf("%w: no chunk has the length of the reply", store.ErrCorrupt)
 	}

@@ -143,7 +143,7 @@ func (r *roster) admit(seats []seat, name string) (_ []seat, err error) {
 	case i >= 0 && seats[i].down == nil:
 		return seats, nil
 	case errors.Is(down, ErrForeign):
-		return nil, errors.New("it belongs to another set, which would lose it; if that set is no more, delete the store's label files first")
+		return nil, errors.New("it belongs to another set, which would lose it; if that set no longer exists, delete the store's label files first")
 	case down != nil && !errors.Is(down, ErrStranger):
 		return nil, down
 	case i < 0:

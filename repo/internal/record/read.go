@@ -126,7 +126,7 @@ func (b *Book) Findings() (findings []Finding) {
 			}
 		}
 		if n := b.short(s); n > 0 && s.err == nil {
-			f.Faults = append(f.Faults, fmt.Sprintf("copies are missing or damaged of %d of the %d records", n, len(b.facts)))
+			f.Faults = append(f.Faults, fmt.Sprintf("%d of the %d records have missing or damaged copies", n, len(b.facts)))
 		}
 		if s.ReadOnly {
 			f.Faults = nil

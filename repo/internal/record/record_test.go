@@ -155,7 +155,7 @@ func TestAnyTwoNotesMayBeRuined(t *testing.T) {
 				for _, note := range slices.Delete(n.names(t), spared, spared+1) {
 					n.edit(t, note, harm)
 				}
-				expect(t, read(t, true, n), 2, "copies are missing or damaged of 2")
+				expect(t, read(t, true, n), 2, "2 of the 2 records have missing or damaged copies")
 				must(t, read(t, true, n).Mend(t.Context(), SweepMirrored))
 				if expect(t, read(t, true, n), 2, ""); len(n.names(t)) != 3 {
 					t.Errorf("left %q", n.names(t))
@@ -171,7 +171,7 @@ func TestCopiesThatAreAllDamagedMakeOneWhole(t *testing.T) {
 	for i, note := range n.names(t) {
 		n.edit(t, note, func(b []byte) []byte { return bytes.Replace(b, fmt.Append(nil, "name ", i+1), []byte("nXme 0"), 1) })
 	}
-	expect(t, read(t, false, n), 3, "copies are missing")
+	expect(t, read(t, false, n), 3, "missing or damaged copies")
 }
 
 func TestABadRecordHidesNoOther(t *testing.T) {

@@ -53,7 +53,7 @@ func inherit(f *os.File, old fs.FileInfo) {
 }
 
 var (
-	errOtherOwner = errors.New("it would lend the rights of another owner or group than the stored one")
+	errOtherOwner = errors.New("it would grant the rights of an owner or group other than the stored one")
 	errNoModes    = errors.New("the file system does not keep it, so others may read the file")
 )
 

@@ -49,7 +49,7 @@ func creationError(err error) error {
 	case err == nil:
 		return nil
 	case errors.Is(err, fs.ErrExist):
-		return refusal("the file system takes this name for that of another entry")
+		return refusal("the file system treats this name as the same as that of another entry")
 	case refusesName(err) || errors.Is(err, fs.ErrNotExist):
 		return refusal(fmt.Sprintf("the file system does not allow this name (%v)", bare(err)))
 	}
