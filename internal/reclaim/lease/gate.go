@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/propolis-store/propolis/store"
@@ -45,6 +46,10 @@ type Place struct {
 // for concurrent use.
 type Gate struct {
 	place Place
+	// lists counts the lists of kept chunks that were written. mergeBarred is set
+	// while they are being merged, and once that has failed.
+	lists       atomic.Int64
+	mergeBarred atomic.Bool
 
 	turn    chan struct{} // held to use the rest
 	session *session

@@ -271,3 +271,29 @@ func TestAPutThatTheFirstPruneOvertakesFails(t *testing.T) {
 		}
 	}
 }
+
+func TestAWriterMergesTheListsOfItsManyFlushes(t *testing.T) {
+	for _, keepsAll := range []bool{false, true} {
+		c, want := newClient(memory.New()), make(map[uint64]bool)
+		c.exclude(t).Unlock(t.Context())
+		c.keepsAll.Store(keepsAll)
+		const puts = 200
+		for i := range puts {
+			ref, err := propolis.Put(t.Context(), c, bytes.NewReader([]byte{byte(i)}))
+			must(t, err)
+			want[keylist.Key(ref.Address())] = true
+		}
+		lists := noteNames(t, c.Store, string(keylist.Kept))
+		for _, name := range lists {
+			keys, err := keylist.Read(t.Context(), c, name)
+			must(t, err)
+			for _, key := range keys {
+				delete(want, key)
+			}
+		}
+		// Where nothing can be deleted, it tries only once.
+		if most := map[bool]int{false: puts / 4, true: puts + 1}[keepsAll]; len(lists) > most || len(want) > 0 {
+			t.Errorf("%d lists, which lack %d roots", len(lists), len(want))
+		}
+	}
+}

@@ -59,6 +59,7 @@ func (t *tops) keep(ctx context.Context, lease *claim) error {
 		if err := keylist.Write(ctx, lease.gate.place.Notes, keylist.Kept, keys); err != nil {
 			return err
 		}
+		lease.countList(ctx)
 	}
 	clear(t.keys)
 	return nil

@@ -37,7 +37,9 @@ func (s *Survey) Sweep(ctx context.Context, locks []*lease.Lock, bury func() err
 			err = s.listLeftovers(ctx, m)
 		}
 		if err == nil && !s.DropUnclaimed {
-			err = m.mergeKept(ctx)
+			if err = locks[i].MergeKept(ctx); sweep.Full(err) {
+				err = nil // the lists serve as they are
+			}
 		}
 		if err != nil {
 			return freed, m.blame(err)
@@ -168,39 +170,4 @@ func (s *Survey) listLeftovers(ctx context.Context, m *member) error {
 		}
 	}
 	return m.notes.RemoveNotes(ctx, old...)
-}
-
-// mergeKept joins the lists of kept chunks once they are many. Each flush outside a
-// repo leaves one, and they would slow every listing of the store's notes.
-func (m *member) mergeKept(ctx context.Context) error {
-	const many = 16
-	if len(m.kept) < many {
-		return nil
-	}
-	var names []string
-	var keys []uint64
-	replace := func() error {
-		defer func() { names, keys = nil, nil }()
-		slices.Sort(keys)
-		if err := keylist.Write(ctx, m.notes, keylist.Kept, slices.Compact(keys)); sweep.Full(err) {
-			return nil // they serve as they are
-		} else if err != nil {
-			return err
-		}
-		return m.notes.RemoveNotes(ctx, names...)
-	}
-	for _, name := range m.kept {
-		more, err := keylist.Read(ctx, m.notes, name)
-		if err != nil {
-			return err
-		} else if len(more) > keylist.MaxKeys/2 {
-			continue
-		}
-		if names, keys = append(names, name), append(keys, more...); len(keys) > keylist.MaxKeys/2 {
-			if err := replace(); err != nil {
-				return err
-			}
-		}
-	}
-	return replace()
 }
