@@ -267,7 +267,7 @@ func TestUsageAndADryRunWriteNothingAndForetellThePrune(t *testing.T) {
 	}
 	foretold := prune(t, p.Repo, repo.PruneOptions{DryRun: true})
 	disks.onChange(nil)
-	if done := prune(t, p.Repo, repo.PruneOptions{}).Stores[0]; done.Frees != foretold.Stores[0].Frees || done.Freed < done.Frees*19/20 || done.Freed < 100_000 {
+	if done := prune(t, p.Repo, repo.PruneOptions{}).Stores[0]; done.Frees != foretold.Stores[0].Frees || done.Freed != done.Frees || done.Freed < 100_000 {
 		t.Errorf("the dry run said %+v, and the prune %+v", foretold, done)
 	}
 	if _, err := p.Forget(t.Context(), repo.ForgetOptions{Undo: true}, "older"); !errors.Is(err, repo.ErrNoEntry) {

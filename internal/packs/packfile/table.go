@@ -80,6 +80,12 @@ func (t *Table) pages() int64 { return (t.Entries + pageEntries - 1) / pageEntri
 // pagesSize returns the length of all pages; the last may be short.
 func (t *Table) pagesSize() int64 { return t.Entries*EntrySize + t.pages()*sumSize }
 
+// PackTableSize returns the length of a pack's table, with its footer and the last stamp.
+func PackTableSize(entries int) int64 {
+	t := Table{Entries: int64(entries)}
+	return t.pagesSize() + footerSize + int64(StampSize)
+}
+
 // ReadTable reads the end of a file of the given size and kind.
 func ReadTable(file io.ReaderAt, size int64, kind Kind) (*Table, error) {
 	t, err := readTable(file, size, kind)

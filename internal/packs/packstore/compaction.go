@@ -88,13 +88,18 @@ func (c *compaction) count() {
 	}
 	c.tally.Leaves = c.wasteLeft()
 	for _, packs := range append(c.rewrites(), c.deadPacks()) {
+		var records int
+		var bytes int64
 		for _, number := range packs {
+			records, bytes = records+c.keptRecords(number), bytes+c.keptBytes(number)
 			c.tally.Removes++
-			c.tally.Copies += c.keptBytes(number)
-			c.tally.Frees += max(0, c.packs[number].size-c.keptBytes(number))
+			c.tally.Frees += c.packs[number].size
 			c.tally.Leaves -= c.fates[number].waste
 		}
+		c.tally.Copies += bytes
+		c.tally.Frees -= publishedSize(records, bytes)
 	}
+	c.tally.Frees = max(0, c.tally.Frees)
 }
 
 func (c *compaction) wasteLeft() (bytes int64) {

@@ -117,7 +117,7 @@ func (p *openPack) publish(ctx context.Context) error {
 	if p.attempted = true; err != nil {
 		return err
 	}
-	w := packfile.NewPackTableWriter(p.draft, p.tableStart(), p.name.ID.Lane())
+	w := packfile.NewPackTableWriter(p.draft, tableStart(p.size(), len(p.entries)), p.name.ID.Lane())
 	for _, e := range packfile.Sorted(p.entries) {
 		if err := w.Add(e); err != nil {
 			return err
@@ -138,9 +138,18 @@ func (p *openPack) publish(ctx context.Context) error {
 // tableStart leaves a gap after the records if the table is short. The last records
 // of a put's packs are the copies of its root, and without it, harm to the last
 // sector of each file would take them all.
-func (p *openPack) tableStart() int64 {
+func tableStart(recordsEnd int64, records int) int64 {
 	const sector, mostWasted = 4096, 64 // one part in so many
-	return p.size() + max(0, min(sector, p.size()/mostWasted)-int64(len(p.entries))*packfile.EntrySize)
+	return recordsEnd + max(0, min(sector, recordsEnd/mostWasted)-int64(records)*packfile.EntrySize)
+}
+
+// publishedSize returns the size of a pack whose records take so many bytes with their entries.
+func publishedSize(records int, bytes int64) int64 {
+	if records == 0 {
+		return 0
+	}
+	recordsEnd := int64(packfile.StampSize) + bytes - int64(records)*packfile.EntrySize
+	return tableStart(recordsEnd, records) + packfile.PackTableSize(records)
 }
 
 var errDraftLost = errors.New("the disk lost chunks that were waiting to be stored; check the disk, then start again")
