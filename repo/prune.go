@@ -117,7 +117,16 @@ func (r *Repo) loadWhole(ctx context.Context, members []store.Member) (*ledger, 
 		return nil, err
 	}
 	if obstacles := r.obstacles(ctx, l); len(obstacles) > 0 {
+		if errors.Is(obstacles[0], record.ErrUnreadable) {
+			return nil, refusal(fmt.Errorf(`%w; "propolis repair --scan" gives it up, and lists again what has no record`, obstacles[0]))
+		}
 		return nil, refusal(obstacles[0])
+	}
+	for _, it := range live(l.here) {
+		if !it.recorded && !it.found && it.noted.Recorded {
+			return nil, refusal(fmt.Errorf("the catalogue lists %s here, but the stores have neither its record nor its root: "+
+				"if it is on another disk that was mounted at this path, prune this one under a path of its own; forget it only if it is gone for good", it.describe()))
+		}
 	}
 	if len(prunable(r.members(ctx))) != len(members) {
 		return nil, refusal(errors.New("a store has come or gone meanwhile: prune again"))

@@ -251,6 +251,30 @@ func TestAPruneNeverGuesses(t *testing.T) {
 	}
 }
 
+func TestARefusalGivesANextStepThatLosesNothing(t *testing.T) {
+	t.Run("every copy of a record is damaged", func(t *testing.T) {
+		disks := rackOf(t, 1)
+		thing{"": []byte("file")}.putIn(t, disks.start(t, repo.Home{}).Repo, repo.PutOptions{Name: "file"})
+		for _, file := range filesOf(disks["disk0"]) {
+			if strings.Contains(file, "/rec-") {
+				ruin(t, disks["disk0"], file, "overwrite")
+			}
+		}
+		if _, err := disks.start(t, repo.Home{}).Prune(t.Context(), repo.PruneOptions{}); !strings.Contains(fmt.Sprint(err), "repair --scan") {
+			t.Error(err)
+		}
+	})
+	t.Run("another disk is mounted at the same path", func(t *testing.T) {
+		home := repo.Home{Catalogue: filepath.Join(t.TempDir(), "catalogue")}
+		thing{"": []byte("first")}.putIn(t, rackOf(t, 1).start(t, home).Repo, repo.PutOptions{Name: "first"})
+		other := rackOf(t, 1).start(t, home)
+		thing{"": []byte("second")}.putIn(t, other.Repo, repo.PutOptions{Name: "second"})
+		if _, err := other.Prune(t.Context(), repo.PruneOptions{}); !strings.Contains(fmt.Sprint(err), "another disk") {
+			t.Error(err)
+		}
+	})
+}
+
 func TestUsageAndADryRunWriteNothingAndForetellThePrune(t *testing.T) {
 	disks := rackOf(t, 1)
 	p := disks.start(t, repo.Home{})
