@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -104,6 +105,16 @@ func TestTheTutorial(t *testing.T) {
 	}
 }
 
+// anchors returns the names by which GitHub lets a link reach a page's headings.
+func anchors(page []byte) (names []string) {
+	punctuation := regexp.MustCompile(`[^\pL\pN _-]`)
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllSubmatch(page, -1) {
+		name := punctuation.ReplaceAllString(strings.ToLower(string(heading[1])), "")
+		names = append(names, strings.ReplaceAll(name, " ", "-"))
+	}
+	return names
+}
+
 func TestLinksBetweenTheDocs(t *testing.T) {
 	pages, _ := filepath.Glob(checkout + "/docs/*.md")
 	for _, page := range append(pages, checkout+"/README.md", checkout+"/CHANGELOG.md") {
@@ -113,8 +124,7 @@ func TestLinksBetweenTheDocs(t *testing.T) {
 			if link[1] != "" {
 				target, err = os.ReadFile(filepath.Join(filepath.Dir(page), link[1]))
 			}
-			heading := regexp.MustCompile("(?mi)^#+ " + strings.ReplaceAll(link[2], "-", "[- ]") + `\??$`)
-			if err != nil || (link[2] != "" && !heading.Match(target)) {
+			if err != nil || (link[2] != "" && !slices.Contains(anchors(target), link[2])) {
 				t.Errorf("%s: %s leads nowhere", page, link[0])
 			}
 		}
