@@ -9,14 +9,22 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"strings"
 	"syscall"
 
 	"github.com/propolis-store/propolis/internal/ospath"
 )
 
+const tempPrefix, tempSuffix = ".propolis-", ".tmp"
+
 // TempName returns an unused name for a temporary file or directory in dir.
 func TempName(dir string) string {
-	return ospath.Join(dir, ".propolis-"+rand.Text()[:12]+".tmp")
+	return ospath.Join(dir, tempPrefix+rand.Text()[:12]+tempSuffix)
+}
+
+// IsTemp reports whether a name within a directory is like those of [TempName].
+func IsTemp(name string) bool {
+	return strings.HasPrefix(name, tempPrefix) && strings.HasSuffix(name, tempSuffix)
 }
 
 // A File is on its way to a path.

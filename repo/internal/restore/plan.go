@@ -8,6 +8,8 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+
+	"github.com/propolis-store/propolis/internal/atomicfile"
 )
 
 // A host is a folder that is on the disk already.
@@ -100,7 +102,10 @@ func (r *restoration) planAttributes(h *host, dir *os.Root) error {
 	if err != nil {
 		return err
 	}
-	_, err = d.Readdirnames(1)
+	first, err := d.Readdirnames(1)
+	for err == nil && atomicfile.IsTemp(first[0]) { // the stage of a restore that was killed
+		first, err = d.Readdirnames(1)
+	}
 	h.adopted = errors.Is(err, io.EOF) && info.Mode()&fs.ModeSticky == 0
 	if has, stored := info.Mode().Perm(), h.attributes.Mode.Perm(); !h.adopted && has != stored {
 		r.warn("the folder %s was there already, and keeps its mode %04o; the stored one is %04o", r.target.show(h.dir), has, stored)

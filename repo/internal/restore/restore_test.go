@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/propolis-store/propolis"
+	"github.com/propolis-store/propolis/internal/atomicfile"
 	"github.com/propolis-store/propolis/internal/testkit/testuser"
 	"github.com/propolis-store/propolis/manifest"
 	"github.com/propolis-store/propolis/store/memory"
@@ -111,6 +112,16 @@ func TestWhatIsThereIsKept(t *testing.T) {
 	r, err := Folder(t.Context(), out, jobOf(t, folder("d", 0o777), file("d/same", 0o666), file("alias/new", 0o644)))
 	if err != nil || r.Files != 2 || len(r.Warnings) != 2 || modeOf(t, out+"/d") != 0o700 || modeOf(t, out+"/d/same") != 0o600 || names(t, out) != "alias d d/new d/same" {
 		t.Errorf("%+v, %v, leaving %v", r, err, describe(t, out, false))
+	}
+}
+
+func TestAFolderWithOnlyTheStageOfAKilledRestoreCountsAsEmpty(t *testing.T) {
+	out := t.TempDir()
+	must(t, os.Chmod(out, 0o755), os.Mkdir(atomicfile.TempName(out), 0o700))
+	job := jobOf(t, file("diary", 0o644))
+	job.Top = folder("top", 0o700).Attributes
+	if r, err := Folder(t.Context(), out, job); err != nil || len(r.Warnings) > 0 || modeOf(t, out) != 0o700 {
+		t.Errorf("%+v, %v, with the mode %v", r, err, modeOf(t, out))
 	}
 }
 
