@@ -71,13 +71,22 @@ func (j job) repair(ctx context.Context, from *original) (Health, error) {
 		case written > 0 && j.mends:
 			h, err = from.repairFiles(ctx, j)
 			h.Written += before
-		case written > 0 && err != nil: // a dry run, which cannot go on to the files
-			h, err = j.repair(ctx, nil)
+		case written > 0: // a dry run, which cannot go on to the files
+			from.repo.warn("the original can restore lost parts of the directory, and only a repair without --dry-run reaches the files under those")
+			if err != nil {
+				h, err = j.repair(ctx, nil)
+			}
+			h.Written += written
+			return h, err
 		}
 		h.Written += written
 	}
-	if h.Status == propolis.Lost && j.ref.Encrypted() {
-		from.repo.warn("the original restores all of an encrypted file only under the key that it was put with, and not after --fresh-keys or the first release; otherwise put it again, for a new reference")
+	if h.Status == propolis.Lost {
+		reason := "the original restores only what has not changed since the put, and the list of an archive's files has their modes and times too"
+		if j.ref.Encrypted() {
+			reason += "; it restores all of an encrypted file only under the key that it was put with, and not after --fresh-keys or the first release"
+		}
+		from.repo.warn("%s; otherwise put it again, for a new reference", reason)
 	}
 	return h, err
 }
