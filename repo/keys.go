@@ -199,6 +199,21 @@ func (r *Repo) currentKey() (keys.Key, error) {
 	return key, err
 }
 
+// restoreDamagedKey fails if the file of the current key is damaged, and the passphrase
+// does not bring it back. A put would then leave no record, and the stores would give
+// an older version as the newest.
+func (r *Repo) restoreDamagedKey(ctx context.Context) error {
+	if _, err := r.ring.Keys(); !errors.Is(err, keys.ErrDamaged) {
+		return nil
+	}
+	refusal := r.unlock(ctx)
+	_, _, err := r.ring.Current()
+	if err == nil || errors.Is(refusal, ErrNoPassphrase) {
+		return err
+	}
+	return errors.Join(err, refusal)
+}
+
 func (r *Repo) keyless() bool {
 	held, _ := r.ring.Keys() // a key that cannot be read is of no use either
 	return len(held) == 0

@@ -128,6 +128,9 @@ func (r *Repo) newPut(ctx context.Context, opts PutOptions, size int64) (*put, e
 	}
 	opts.Protection = opts.Protection.or(r.opts.Defaults)
 	if opts.Encryption == DerivedKeys || (opts.Encryption == FreshKeys && !opts.Unlisted) {
+		if err := r.restoreDamagedKey(ctx); err != nil {
+			return nil, err
+		}
 		if err := r.prepareKey(ctx); err != nil {
 			return nil, err
 		}

@@ -16,6 +16,9 @@ import (
 
 const extension = ".key"
 
+// ErrDamaged is matched by the error for a key's file that can be read, and is no key.
+var ErrDamaged = errors.New("is damaged")
+
 // syncDir is a variable so that tests can see what is made durable.
 var syncDir = atomicfile.SyncDir
 
@@ -177,7 +180,7 @@ func readKeys(path string) ([]Key, error) {
 	}
 	keys, err := Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w; \"propolis key import\" restores the file from a copy of the key", path, err)
+		return nil, fmt.Errorf(`%s %w: %w; "propolis key import" restores the file from a copy of the key, and if there is none, move the file out of its folder`, path, ErrDamaged, err)
 	}
 	return keys, nil
 }
