@@ -15,15 +15,11 @@ import (
 // TestWhatACommandReportsHasBeenSynced follows the system calls of the real command,
 // and so covers the files that the tests on a simulated disk cannot reach.
 func TestWhatACommandReportsHasBeenSynced(t *testing.T) {
-	if err := exec.CommandContext(t.Context(), "strace", "-z", "-o", os.DevNull, "true").Run(); err != nil {
-		t.Skip("this needs strace:", err)
-	}
-	t.Parallel()
+	needStrace(t)
 	for _, stores := range []string{"new/packs", "loose:new/chunks", "a,loose:b"} {
 		t.Run(stores, func(t *testing.T) {
 			t.Parallel()
 			u := newUser(t)
-			u.env = append(u.env, "PROPOLIS_STORE="+stores)
 			if err := errors.Join(os.MkdirAll(u.path("folder/inner"), 0o700), os.WriteFile(u.path("folder/inner/small"), content(1, 10), 0o600),
 				os.WriteFile(u.path("file"), content(2, 9000), 0o600)); err != nil {
 				t.Fatal(err)
@@ -33,16 +29,70 @@ func TestWhatACommandReportsHasBeenSynced(t *testing.T) {
 				"get file -o restored-file", "get folder -o restored/folder", "get folder -o restored",
 				"repair --replicas 8 file", "copy file --to elsewhere", "forget file", "prune",
 			} {
-				for _, fault := range u.unsynced(strings.Fields(line)...) {
-					t.Errorf("propolis %s: %s", line, strings.ReplaceAll(fault, u.dir+"/", ""))
-				}
+				u.expectSynced(line)
+			}
+			if strings.Contains(stores, ",") {
+				u.expectSynced("repair --adopt c")
 			}
 		})
 	}
 }
 
-// unsynced runs propolis, and describes each change that a power cut could undo.
-func (u *user) unsynced(args ...string) []string {
+// A killed process may leave names that are not durable, and the next one relies on them.
+func TestWhatACommandReliesOnHasBeenSynced(t *testing.T) {
+	needStrace(t)
+	u, other := newUser(t), newUser(t)
+	other.run([]byte("theirs"), "put", "--encrypt", "-")
+	if err := os.WriteFile(u.path("key"), []byte(other.run(nil, "key", "export")), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	const keys = "data/propolis/keys"
+	u.expectSynced("init --encrypt store")
+	u.expectSynced("put key", keys, keys+"/*")
+	u.expectSynced("key import key")
+	u.expectSynced("key import key", keys, keys+"/*")
+}
+
+func TestALargeRestoreHasBeenSynced(t *testing.T) {
+	needStrace(t)
+	u := newUser(t)
+	for i := range 100 {
+		if err := errors.Join(os.MkdirAll(u.path("many"), 0o700), os.WriteFile(u.path(fmt.Sprint("many/", i)), nil, 0o600)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	u.run(nil, "put", "many")
+	u.expectSynced("get many -o restored")
+}
+
+// A device is written to in place, as is this file that has lost its name.
+func TestAFileWrittenInPlaceHasBeenSynced(t *testing.T) {
+	needStrace(t)
+	u := newUser(t)
+	u.run([]byte("image"), "put", "-", "--as", "image")
+	f, err := os.Create(u.path("device"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	if err := os.Remove(f.Name()); err != nil {
+		t.Fatal(err)
+	}
+	u.expectSynced(fmt.Sprintf("get image -o /proc/%d/fd/%d", os.Getpid(), f.Fd()))
+}
+
+func needStrace(t *testing.T) {
+	if err := exec.CommandContext(t.Context(), "strace", "-z", "-o", os.DevNull, "true").Run(); err != nil {
+		t.Skip("this needs strace:", err)
+	}
+	t.Parallel()
+}
+
+// expectSynced runs propolis, and fails for each change that a power cut could undo.
+// The names that match the patterns count as not durable at the start.
+func (u *user) expectSynced(line string, inherited ...string) {
+	u.t.Helper()
+	args := strings.Fields(line)
 	const calls = "openat,mkdirat,symlinkat,linkat,renameat,renameat2,unlinkat,write,pwrite64,writev,pwritev,fsync,fdatasync,syncfs"
 	log := filepath.Join(u.t.TempDir(), "trace")
 	d := &disk{root: u.dir, before: make(map[string]bool), data: make(map[string]bool), names: make(map[string]bool)}
@@ -50,20 +100,28 @@ func (u *user) unsynced(args ...string) []string {
 		d.before[path] = true
 		return nil
 	})
+	for _, pattern := range inherited {
+		paths, _ := filepath.Glob(u.path(pattern))
+		for _, path := range paths {
+			d.change(d.names, path)
+		}
+	}
 	// Only the calls that succeed are traced, each with the paths of its descriptors.
 	o := u.try(u.t.Context(), nil, "strace", append([]string{"-f", "--seccomp-bpf", "-z", "-y", "-s0", "-qq", "-o", log, "-e", "trace=" + calls, "propolis"}, args...)...)
 	trace, err := os.ReadFile(log)
 	if o.code != 0 || err != nil {
 		u.t.Fatalf("propolis %q: %+v (%v)", args, o, err)
 	}
-	for line := range strings.Lines(string(trace)) {
-		d.apply(line)
+	for call := range strings.Lines(string(trace)) {
+		d.apply(call)
 	}
 	if d.changes == 0 {
 		d.faults = append(d.faults, "it changed nothing")
 	}
 	d.requireSynced("the command ended", func(string) bool { return true })
-	return d.faults
+	for _, fault := range d.faults {
+		u.t.Errorf("propolis %s: %s", line, strings.ReplaceAll(fault, u.dir+"/", ""))
+	}
 }
 
 // A disk knows which changes under root are not yet durable.
@@ -79,7 +137,8 @@ type disk struct {
 var (
 	tracedCall = regexp.MustCompile(`^\d+ +(\w+)\(`)
 	// A path is traced as a descriptor, or as a folder's descriptor and a name in it.
-	tracedPath = regexp.MustCompile(`(?:\d+|AT_FDCWD)<([^>]*)>(?:, "([^"]+)")?`)
+	tracedPath  = regexp.MustCompile(`(?:\d+|AT_FDCWD)<([^>]*)>(?:, "([^"]+)")?`)
+	holdsChunks = regexp.MustCompile(`(\.pack|/[0-9a-f]{64})$`)
 	// Nothing depends on caches, on the results of checks, or on the notes by which processes keep apart.
 	disposable = regexp.MustCompile(`/cache(/|$)|checks\.json|/(lease|lock)-[^/]*$`)
 )
@@ -113,13 +172,14 @@ func (d *disk) apply(line string) {
 		}
 	case "mkdirat", "symlinkat":
 		d.change(d.names, last)
-	case "linkat", "renameat", "renameat2":
+	case "linkat":
 		d.publish(first, last)
+	case "renameat", "renameat2":
+		d.publish(first, last)
+		d.remove(first)
 	case "unlinkat":
 		delete(d.data, first)
-		if delete(d.names, first); d.before[first] {
-			d.change(d.names, first)
-		}
+		d.remove(first)
 	default:
 		d.change(d.data, first)
 	}
@@ -129,6 +189,12 @@ func (d *disk) change(unsynced map[string]bool, path string) {
 	if strings.HasPrefix(path, d.root+"/") && !disposable.MatchString(path) {
 		unsynced[path] = true
 		d.changes++
+	}
+}
+
+func (d *disk) remove(path string) {
+	if delete(d.names, path); d.before[path] {
+		d.change(d.names, path)
 	}
 }
 
@@ -142,8 +208,7 @@ func (d *disk) publish(from, to string) {
 	}
 	d.requireSynced("it was named "+to, func(path string) bool { return path == from || strings.HasPrefix(path, from+"/") })
 	if strings.HasPrefix(filepath.Base(to), "rec-") {
-		isChunks := regexp.MustCompile(`(\.pack|/[0-9a-f]{64})$`).MatchString
-		d.requireSynced("a record was written", isChunks)
+		d.requireSynced("a record was written", holdsChunks.MatchString)
 	}
 	d.change(d.names, to)
 }

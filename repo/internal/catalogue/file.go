@@ -95,16 +95,20 @@ func appendLines(path string, lines []line) error {
 	if err := atomicfile.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
+	return errors.Join(appendInTurn(path, text), atomicfile.SyncDir(dir))
+}
+
+// appendInTurn takes a lock where there are locks, since appending is not atomic on NFS.
+func appendInTurn(path string, text []byte) error {
 	const flags = os.O_RDWR | os.O_APPEND | os.O_CREATE
-	// Appending is not atomic on NFS, so writers take turns where there are locks.
 	if locked, err := lockedfile.OpenFile(path, flags, 0o600); err == nil {
-		return errors.Join(appendTo(locked.File, text), locked.Close(), atomicfile.SyncDir(dir))
+		return errors.Join(appendTo(locked.File, text), locked.Close())
 	}
 	f, err := os.OpenFile(path, flags, 0o600)
 	if err != nil {
 		return err
 	}
-	return errors.Join(appendTo(f, text), f.Close(), atomicfile.SyncDir(dir))
+	return errors.Join(appendTo(f, text), f.Close())
 }
 
 func appendTo(f *os.File, text []byte) (err error) {
