@@ -110,7 +110,8 @@ func (r *Reader) Close() error {
 	return nil
 }
 
-// enter begins a call, unless the Reader is done for. The caller must leave.
+// enter begins a call, unless the Reader can no longer be used. The caller must then
+// call leave.
 func (r *Reader) enter() error {
 	r.calls.RLock()
 	return context.Cause(r.ctx)

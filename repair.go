@@ -28,7 +28,7 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 	}
 	check := o.audit(ctx, st, ref)
 	promised := o.promise(len(check.Members))
-	// A promise made for more stores is kept as far as these allow.
+	// If the promise was made for a larger set, keep as much of it as these stores allow.
 	goal := place.Goal{Members: len(check.Members), Survive: min(promised, len(check.Members)-1)}
 	if err := goal.Validate(); err != nil {
 		return Report{}, fmt.Errorf("%w: %w", ErrOption, err)
@@ -56,8 +56,8 @@ func Repair(ctx context.Context, st store.Store, ref Reference, opts ...Option) 
 			return mended, nil
 		}
 		after, err := runAudit(ctx, check, promised)
-		// A chunk that was rebuilt for one group can bring back another that
-		// shares it, which then needs its own mending.
+		// A chunk that was rebuilt for one group may make another group that shares it
+		// readable again. That group then needs repairing too.
 		if err == nil && after.Status != Healthy && after.LostBytes < mended.LostBytes {
 			continue
 		}

@@ -92,7 +92,8 @@ func (c *call) record(pattern string, took time.Duration, err error) {
 	if !c.subject.IsZero() {
 		attrs = append(attrs, slog.String("address", c.subject.Address().String()))
 	}
-	// A refusal may quote the request, so only failures are spelt out.
+	// A refusal may quote the request, so only the text of the gateway's own failures is
+	// logged.
 	if err != nil && c.ctx.Err() == nil && (c.status < http.StatusBadRequest || c.status >= http.StatusInternalServerError) {
 		level, attrs = slog.LevelError, append(attrs, slog.String("error", err.Error()))
 	}

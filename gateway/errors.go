@@ -30,7 +30,7 @@ type reason struct {
 	Error string `json:"error"`
 }
 
-// A refusalError is an answer that the request itself has earned.
+// A refusalError is an error that is the fault of the request.
 type refusalError struct{ notice }
 
 func (e *refusalError) Error() string { return e.Message }

@@ -13,7 +13,7 @@ import (
 // maxCells bounds a map, however large the file.
 const maxCells = 1024
 
-// A cell is a run of groups, drawn by the one that has suffered most.
+// A cell is a run of groups, and is drawn as the most damaged of them.
 type cell struct {
 	Groups  int `json:"groups"`
 	Missing int `json:"missing"`

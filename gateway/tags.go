@@ -14,8 +14,8 @@ import (
 // maxTags is how many tags are remembered. A new one displaces the oldest.
 const maxTags = 1024
 
-// A tag counts the chunks of uploads. Clients poll it to learn when those have
-// reached the network, which here is when they are answered.
+// A tag counts the chunks of uploads. Clients poll it to learn when those have reached
+// the network, which here is as soon as the upload is answered.
 type tag struct {
 	uid     int64
 	started time.Time
@@ -129,7 +129,8 @@ func getTag(c *call) error {
 	return c.reply(http.StatusOK, t.state())
 }
 
-// patchTag says that an upload is all split, which the tag knows already.
+// patchTag handles a client's report that an upload is fully split into chunks. The
+// tag already knows that.
 func patchTag(c *call) error {
 	if _, err := c.pathTag(); err != nil {
 		return err

@@ -14,8 +14,9 @@ import (
 
 // cache returns the cache of unchanged files for these stores and this protection, or
 // nil if there can be none. A Bee node gets every chunk again, because the postage of
-// an earlier upload may run out before that of this one. Only a put that
-// is listed keeps prunes away from what it reuses.
+// an earlier upload may run out before that of this one. An unlisted put gets no
+// cache, since it has no record to stop a prune from deleting the chunks that it
+// reuses.
 func (p *put) cache(ctx context.Context, reread bool) *source.Cache {
 	if p.opts.Home.Cache == "" || p.Unlisted || slices.ContainsFunc(p.members(ctx), func(m store.Member) bool {
 		_, onSwarm := m.Store.(store.Node)

@@ -15,8 +15,9 @@ import (
 )
 
 // update changes the list. It calls edit on the ledger as it is now, and makes the
-// result durable: first in the stores, and then in the catalogue. It also gives
-// each store the records that it lacks, and clears away what clearing says.
+// result durable: first in the stores, and then in the catalogue. It also gives each
+// store the records that it lacks, and removes the damaged or unneeded records that
+// clearing selects.
 func (r *Repo) update(ctx context.Context, clearing record.Sweep, edit func(*ledger) error) error {
 	ctx, held, unheld := r.holdIfThere(ctx)
 	defer held.Abandon(ctx)
@@ -59,8 +60,9 @@ func (r *Repo) update(ctx context.Context, clearing record.Sweep, edit func(*led
 	return errors.Join(err, r.updateCatalogue(l))
 }
 
-// newLines returns the lines that say what the stores do not know yet, and the items
-// that get their first record from them. Only what the stores hold is recorded.
+// newLines returns the record lines that the stores lack, and the items for which
+// those lines are the first record. An item gets a record only if the stores hold its
+// content.
 func (r *Repo) newLines(l *ledger) (records, marks []record.Line, written []*item) {
 	for _, it := range l.here {
 		if l.holders == 0 || (!it.recorded && !it.found) {

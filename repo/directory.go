@@ -19,7 +19,8 @@ type part struct {
 	alone bool // it is on its own, or the only file
 }
 
-// An outcome is what is kept of one distinct part, for the other paths that it has.
+// An outcome remembers the result for a part, so that other paths with the same
+// content can reuse it.
 type outcome struct {
 	paths   int // of the files that have this content
 	started bool
@@ -27,7 +28,7 @@ type outcome struct {
 	trouble *result // nil if it is healthy
 }
 
-// A result is what the verb made of a part.
+// A result is what checking, repairing or copying one part gave.
 type result struct {
 	report    propolis.Report
 	malformed error

@@ -41,8 +41,8 @@ func describeFeed(u feed.Update) *Feed {
 	return &Feed{Owner: hex.EncodeToString(u.Feed.Owner[:]), Topic: hex.EncodeToString(u.Feed.Topic), Index: u.Index, Address: u.Reference.Address()}
 }
 
-// follow returns the reference that the latest update of a feed points to, and makes the
-// reading fit for it: the update may hold the only copy of its root.
+// follow returns the reference that the latest update of a feed points to, and lets
+// the reading use that update, because the update may hold the only copy of its root.
 func (rd *reading) follow(ctx context.Context, m *manifest.Manifest, timeout time.Duration) (propolis.Reference, error) {
 	if rd.feed != nil {
 		return propolis.Reference{}, feed.ErrNested
@@ -100,7 +100,8 @@ func (j job) manifest(ctx context.Context, m *manifest.Manifest, do verb) (Healt
 }
 
 // feed covers the three things that a feed is: the latest content, the updates that
-// lead to it and the manifest. In that order, a copy never leads to what it lacks.
+// lead to it and the manifest. It works in that order, so that an interrupted copy
+// never points to something that is not there yet.
 func (j job) feed(ctx context.Context, m *manifest.Manifest, latest feed.Update, do verb) (Health, error) {
 	// The list has one level for a reference, but these were stored separately.
 	j.level = j.askedLevel
@@ -135,7 +136,7 @@ func (j job) feed(ctx context.Context, m *manifest.Manifest, latest feed.Update,
 }
 
 // inlineSize returns the size of the job's file, if root is the whole of it. Such
-// content is published in the update alone, so nothing else is due for it.
+// content is published in the update alone, so no other chunks are expected for it.
 func (j job) inlineSize(ctx context.Context, root chunk.Chunk) (size int64, inline bool) {
 	if root.Data == nil || binary.LittleEndian.Uint64(root.Data) > chunk.PayloadSize {
 		return 0, false
@@ -145,7 +146,7 @@ func (j job) inlineSize(ctx context.Context, root chunk.Chunk) (size int64, inli
 }
 
 // history adds the feed's updates to h, and copies or mends them if the job does that.
-// An update has no parities, so every store of a set is due a copy.
+// An update has no parities, so every store of a set should have a copy.
 func (j job) history(ctx context.Context, latest feed.Update, h *Health) (err error) {
 	members := place.Members(ctx, j.store)
 	updates := feed.NewReader(ctx, latest.Feed, j.store, cmp.Or(j.timeout, defaultTimeout))

@@ -39,8 +39,9 @@ func (r *Repo) addHeld(ctx context.Context, held *lease.Held, it *item, rival fu
 	return held.Release(ctx)
 }
 
-// barFirstRelease keeps the first release from relying on chunks that are about to
-// be forgotten. A store that is full or away is barred by the prune.
+// barFirstRelease marks the stores so that the first release refuses them, since it
+// could otherwise reuse chunks that are about to be forgotten. If a store is full or
+// down, the prune marks it instead.
 func (r *Repo) barFirstRelease(ctx context.Context) error {
 	if r.locations != nil && gone(r.names) {
 		return nil

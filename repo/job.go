@@ -31,9 +31,9 @@ type job struct {
 // A verb is Check, Repair or Copy for one file or node.
 type verb func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error)
 
-// newJob returns the work on a subject, with the protection that it is due. This is
-// the one place that decides it: what was asked for now, or else what the list says,
-// or else the default.
+// newJob returns the work on a subject, with the protection that it should have. This
+// is the one place that decides it: what was asked for now, or else what the list
+// says, or else the default.
 func (r *Repo) newJob(s subject, asked Protection, progress func(Progress), opts ...propolis.Option) job {
 	var due Protection
 	if s.known {

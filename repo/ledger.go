@@ -22,15 +22,16 @@ type ledger struct {
 	holders int
 	// down says why a member of the set was not asked.
 	down error
-	// keyless says that this machine has no key at all, and protected that a
-	// passphrase could give it one more.
+	// keyless says that this machine has no key at all. protected says that the stores
+	// hold a key which it lacks, under a passphrase.
 	keyless, protected bool
 
 	// here is what was put in these stores, forgotten or not.
 	here []*item
 	// elsewhere is what the catalogue has in other stores. Some of it may be here too.
 	elsewhere []*item
-	// pruned is what the catalogue has here, and a prune has removed.
+	// pruned is the items that the catalogue lists in these stores, but that a prune has
+	// removed.
 	pruned []*item
 	// doubts are the reasons why the catalogue or the keys may be incomplete.
 	doubts []error
@@ -43,7 +44,7 @@ type item struct {
 	forgets int
 	// noted is its entry in the catalogue, if it has one.
 	noted *catalogue.Entry
-	// stores is where it is, and away says that none of those is open.
+	// stores names the stores that hold it. away says that none of them is open.
 	stores []string
 	away   bool
 	// recorded says that the stores have its record.

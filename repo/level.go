@@ -9,9 +9,9 @@ import (
 	"github.com/propolis-store/propolis/manifest"
 )
 
-// levelOf returns the level of the job's root, and whether it is a guess. A file of one
-// chunk does not record its level, and its replicas show only the least that it can
-// have been.
+// levelOf returns the level of the job's root, and whether it is a guess. A file of
+// one chunk does not record its level, and the replicas that are found give only a
+// lower bound for it.
 func (j job) levelOf(ctx context.Context) (level propolis.Level, assumed bool) {
 	if j.level != nil {
 		return *j.level, false
@@ -23,8 +23,8 @@ func (j job) levelOf(ctx context.Context) (level propolis.Level, assumed bool) {
 	return level, true
 }
 
-// atLeastMedium raises a guess that has nothing else to go by: no replicas may as well
-// mean that all are lost.
+// atLeastMedium raises a guessed level to medium. Finding no replicas does not prove
+// the level none, since they may all be lost.
 func atLeastMedium(level propolis.Level, assumed bool) propolis.Level {
 	if assumed {
 		return max(level, propolis.Medium)

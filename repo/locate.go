@@ -43,7 +43,7 @@ func (e *MissingStoresError) Error() string {
 	return fmt.Sprintf("too few stores of the set are here to read %s; missing: %s", what, strings.Join(reasons, ", "))
 }
 
-// A reading is the way to the content of the stores, for one call.
+// A reading gives one call access to the content of the stores.
 type reading struct {
 	*Repo
 	from store.Store
@@ -65,8 +65,8 @@ func (r *Repo) newReading(ctx context.Context, root propolis.Reference, opts []p
 	return rd
 }
 
-// blame returns a [MissingStoresError] or [ErrNoStore] for a read that failed for want
-// of stores, and any other error as it is.
+// blame returns a [MissingStoresError] or [ErrNoStore] for a read that failed because
+// stores are missing, and any other error as it is.
 func (rd reading) blame(ctx context.Context, err error) error {
 	if errors.Is(err, propolis.ErrNotFound) && rd.unmounted() {
 		return rd.errAnotherStore()

@@ -14,7 +14,7 @@ import (
 
 // followMoves makes the catalogue follow the entries whose store has moved here, and
 // whose old path has since been given to another store. An entry that is still at the
-// old path too has been cloned, and the catalogue goes on minding the original.
+// old path too has been cloned, and the catalogue keeps pointing to the original.
 func (r *Repo) followMoves(ctx context.Context, l *ledger) {
 	unnoted := make(map[record.ID]*item)
 	for _, it := range l.here {
@@ -64,8 +64,8 @@ func (r *Repo) recordsIn(ctx context.Context, names []string) *record.Book {
 	return l.book
 }
 
-// onlyCatalogued reports whether the subject is listed here on the catalogue's word
-// alone: a probe has found neither its record nor its root in the stores.
+// onlyCatalogued reports whether the subject is listed here only because the catalogue
+// says so: a probe has found neither its record nor its root in the stores.
 func (s subject) onlyCatalogued() bool {
 	return len(s.items) > 0 && !slices.ContainsFunc(s.items, func(it *item) bool { return it.recorded || it.found })
 }

@@ -14,7 +14,7 @@ func (p Progress) Share() (done, total int64) {
 	return 0, -1
 }
 
-// An overall places the progress of each subject within that of a whole pass.
+// An overall turns the progress of each subject into progress of the whole pass.
 type overall struct{ before, after int64 }
 
 func newOverall(refs []propolis.Reference, lookup func(propolis.Reference) subject) *overall {

@@ -84,9 +84,9 @@ func (p *pass) coverList(ctx context.Context, r *Repo) error {
 	return nil
 }
 
-// noteGaps keeps the verdict from being better than the list is complete. Sealed
-// records are taken to be another user's, unless there is no key at all here or the
-// set has changed, which leaves their entries short of their promise.
+// noteGaps lowers the verdict if the list may be incomplete. Sealed records are taken
+// to be another user's, unless there is no key at all here or the set has changed,
+// which leaves their entries short of their promise.
 func (p *pass) noteGaps(r *Repo, l *ledger) {
 	for _, gap := range l.gaps() {
 		switch {
@@ -142,7 +142,8 @@ func (p *pass) cover(ctx context.Context, r *Repo, choose func(*ledger) []propol
 	r = r.forOneRun()
 	if p.mends {
 		var held *lease.Held
-		// A store that cannot be held cannot be written to, and may need no mending.
+		// If no lease can be taken, the store cannot be written to. That is not yet an error,
+		// since it may need no repair.
 		ctx, held, _ = r.holdIfThere(ctx)
 		defer held.Abandon(ctx)
 	}

@@ -52,8 +52,9 @@ func (r *Repo) fit(ctx context.Context, rehearse func(store.Store) error) error 
 	return fit(ctx, r.members(ctx), rehearse)
 }
 
-// fit makes sure that the postage batch of each Bee node has room for an upload,
-// by having rehearse make it into a set that places chunks alike and keeps nothing.
+// fit makes sure that the postage batch of each Bee node has room for an upload, by
+// having rehearse do a dry run of it, into a set that places chunks in the same way
+// and keeps nothing.
 func fit(ctx context.Context, members []store.Member, rehearse func(store.Store) error) error {
 	for i, m := range members {
 		node, ok := m.Store.(*bee.Store)

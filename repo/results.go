@@ -32,7 +32,7 @@ func (r *Repo) sortLongestUnchecked(refs []propolis.Reference, lookup func(propo
 	last, checked := r.lastResults(), make(map[propolis.Reference]time.Time)
 	for _, ref := range refs {
 		if s := lookup(ref); len(s.items) > 0 {
-			// A time to come is that of a wrong clock, and would always be last.
+			// A time in the future comes from a wrong clock, and would always sort last.
 			if result := last[r.resultKey(s)]; !result.Partial && !result.Time.After(time.Now()) {
 				checked[ref] = result.Time
 			}

@@ -38,7 +38,8 @@ func (s *impatientSet) current() *spread.Store {
 	return s.now
 }
 
-// heeding returns a verb that gives up on the members which do finds silent.
+// heeding wraps the verb do, so that a member which fails to answer it is not asked
+// again.
 func (s *impatientSet) heeding(do verb) verb {
 	return func(ctx context.Context, p part, opts []propolis.Option) (propolis.Report, error) {
 		used := s.current()

@@ -86,7 +86,7 @@ func describeWait(d time.Duration) string {
 	return "less than an hour"
 }
 
-// doubtIsolated takes back a verdict that rests on a Bee node with no peers. Such a
+// doubtIsolated withdraws a verdict that depends on a Bee node with no peers. Such a
 // node answers from its own disk, which says nothing about Swarm.
 func (r *Repo) doubtIsolated(ctx context.Context, h Health) Health {
 	members := r.members(ctx)

@@ -112,8 +112,8 @@ func (r *Repo) recoverKey(ctx context.Context) error {
 
 const newKeyBesideAnother = `the stores hold a protected key that was not opened, so this machine gets a new key; if the one in the stores is yours, add it with "propolis key import"`
 
-// prepareKey comes before an encrypted put. A machine with no key takes the one in
-// the stores if it can, so that the passphrase goes on being enough.
+// prepareKey comes before an encrypted put. A machine with no key takes the one in the
+// stores if it can, so that the passphrase is still enough to read everything.
 func (r *Repo) prepareKey(ctx context.Context) error {
 	err := r.recoverKey(ctx)
 	if !errors.Is(err, ErrNoPassphrase) {

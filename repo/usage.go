@@ -116,7 +116,7 @@ func (r *Repo) loadToPrune(ctx context.Context) (*ledger, error) {
 	return l, r.probe(ctx, l, true)
 }
 
-// obstacles returns every reason why something may need chunks unbeknown to l.
+// obstacles returns every reason why l may not know of all the chunks that are needed.
 func (r *Repo) obstacles(ctx context.Context, l *ledger) []error {
 	obstacles := l.gaps()
 	if absence := r.absence(ctx, l); absence != nil && l.holders > 0 { // or else it is a gap
@@ -125,7 +125,8 @@ func (r *Repo) obstacles(ctx context.Context, l *ledger) []error {
 	return obstacles
 }
 
-// absence returns why some member of the set had no say in l, or nil if all had.
+// absence returns why the records of some member are not in l, or nil if every
+// member's are.
 func (r *Repo) absence(ctx context.Context, l *ledger) error {
 	if l.down == nil && r.setOfOne(ctx) != nil {
 		return ErrPartOfSet

@@ -175,8 +175,8 @@ func (q *query) hear(i int, answers []store.Answer) {
 	q.wake()
 }
 
-// decline keeps the reason that leaves the most hope: a store that could not be
-// asked may have the chunk.
+// decline records why a member gave no copy. "Could not ask" takes precedence over
+// "not found", since that member may have the chunk.
 func (q *query) decline(s *search, i int, reason error) {
 	s.declined |= 1 << i
 	switch {
@@ -206,7 +206,7 @@ func (q *query) wake() {
 
 func (q *query) everyone() place.Mask { return 1<<len(q.set.members) - 1 }
 
-// loseFaith stops counting on the members that have not finished.
+// loseFaith stops expecting answers from the members that have not finished.
 func (q *query) loseFaith() {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -41,7 +41,7 @@ type slot struct {
 }
 
 // newSlot returns a slot for a store that is adopted. Its ID is random, so that two
-// which were adopted in ignorance of each other are not taken for the same.
+// stores which were adopted separately never get the same ID.
 func newSlot(name string) slot {
 	var b [4]byte
 	rand.Read(b[:])

@@ -10,8 +10,8 @@ import (
 	"github.com/propolis-store/propolis/store"
 )
 
-// updateLabels forms a new set, or labels the members that missed a change to a
-// formed one. Otherwise the change would be undone by losing those that know of it.
+// updateLabels forms a new set, or labels the members that missed a change to a formed
+// one. Otherwise, losing the members that know of the change would undo it.
 func (s *Store) updateLabels(ctx context.Context) error {
 	behind := func(s seat) bool { return s.behind }
 	r, err := s.current(ctx)

@@ -34,7 +34,8 @@ type roster struct {
 	expires time.Time
 }
 
-// A seat is a member of the set, a store that was named, or both.
+// A seat pairs a member that the set's label lists with a store that was given to
+// [New]. Either may be absent.
 type seat struct {
 	slot
 	member *member // nil if not named
@@ -179,7 +180,7 @@ func newRoster(l label, readings []reading) *roster {
 		case read.err != nil || !labels || l.Generation == 0:
 		case own == nil:
 			read.err = fmt.Errorf("%w: it is new, has lost its label, or is the empty folder of a disk that is not mounted", ErrStranger)
-		// A rival that was forming the same set may have had the last word on a store.
+		// Another process that was forming the same set may have overwritten a store's label.
 		case own.Set != l.Set && (own.Generation > 0 || !slices.Equal(own.Members, l.Members)):
 			read.err = ErrForeign
 		case l.index(own.Self) < 0:

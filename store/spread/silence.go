@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// patience is how long a member may keep others waiting without a word.
+// patience is how long a member may go without answering before a read stops relying
+// on it.
 const patience = 300 * time.Millisecond
 
 // A silence is the time that a member has been waited for since it last spoke.

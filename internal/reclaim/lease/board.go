@@ -82,7 +82,7 @@ func (g *Gate) read(ctx context.Context, prefix string) (*board, error) {
 	return b, nil
 }
 
-// holders returns those that have not let go.
+// holders returns the leases or locks that have not been released.
 func (b *board) holders() (holders []*holder) {
 	for _, h := range b.byID {
 		if h.process != "" && !h.ended {

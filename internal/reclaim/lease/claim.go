@@ -56,7 +56,7 @@ func (g *Gate) post(ctx context.Context, prefix string) (*claim, error) {
 
 func (c *claim) note(fact string) string { return c.prefix + c.id + "." + fact }
 
-// beat writes a sign of life. One that fails is made up for by the next.
+// beat writes a sign of life. If that fails, the next beat tries again.
 func (c *claim) beat() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

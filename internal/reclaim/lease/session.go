@@ -8,9 +8,9 @@ import (
 	"github.com/propolis-store/propolis/chunk"
 )
 
-// A session protects the chunks that are put outside any [Hold], from the first
-// Put until a Flush that covers the last. No record will speak for them, so it
-// leaves a list of them in the store.
+// A session protects the chunks that are put outside any [Hold], from the first Put
+// until a Flush that covers the last. No record will account for them, so it leaves a
+// list of them in the store.
 //
 // In a store that has never been opened to pruning, it only watches for that.
 type session struct {

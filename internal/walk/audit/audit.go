@@ -60,8 +60,8 @@ type Original struct {
 type walk struct {
 	Audit
 	stores *Stores
-	// visited has the losses under each parent seen, so that time follows the
-	// number of distinct chunks and not the size that the root claims.
+	// visited remembers the losses under each parent that has been seen, so that a
+	// repeated subtree is walked only once, however large the root says the file is.
 	visited map[tree.Node]Losses
 
 	// reserveStalled is set once the Reserve has run out the timeout.

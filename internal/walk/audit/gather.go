@@ -14,7 +14,7 @@ import (
 	"github.com/propolis-store/propolis/internal/walk/write"
 )
 
-// gather finds a group's chunks, and makes again those that it can of the rest.
+// gather fetches a group's chunks, and rebuilds as many of the missing ones as it can.
 func (w *walk) gather(ctx context.Context, g *Group) error {
 	presence := w.Quick && g.Refs.Height == 1
 	w.stores.findOwn(ctx, g.Items, presence)

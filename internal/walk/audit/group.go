@@ -84,7 +84,7 @@ func (it *Item) chunk() chunk.Chunk {
 	return chunk.Chunk{Address: it.Address, Data: it.shard[:it.size]}
 }
 
-// supply takes data as the item's chunk, if that is what it is.
+// supply takes data as the item's chunk, if it has the right address.
 func (it *Item) supply(data []byte) {
 	if addr, err := chunk.Sum(data); err == nil && addr == it.Address {
 		it.shard = erasure.NewShard(data)
@@ -159,8 +159,8 @@ func (g *Group) decodable() bool {
 	return g.lacking(func(it *Item) bool { return !it.available() }) <= g.spare()
 }
 
-// undecided reports whether it takes a store that could not be asked to tell
-// whether the group is lost.
+// undecided reports whether the fate of the group depends on a store that could not be
+// asked.
 func (g *Group) undecided() bool {
 	gone := func(it *Item) bool {
 		return !it.available() && it.unsure == 0 && !slices.ContainsFunc(it.Replicas, func(r Replica) bool { return r.unsure != 0 })

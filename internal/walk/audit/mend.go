@@ -95,8 +95,9 @@ func (m *mending) plan(ctx context.Context, pieces []piece, spare, members, file
 	for i, p := range pieces {
 		shards[i].Weight = p.weight
 	}
-	// A member that is down is taken to hold what the writer gave it. Making
-	// its share again elsewhere would fill the others over a loose cable.
+	// A member that is down is taken to hold what the writer gave it. It may only be
+	// unplugged, and rebuilding its share elsewhere would fill up the other members for
+	// nothing.
 	if m.down != 0 {
 		goal.Complete(shards, spare, turn)
 		goal.Down = m.down

@@ -148,7 +148,7 @@ type query struct {
 	owners  []*query   // by address, if this joins other queries
 }
 
-// An outcome is one member's last word on one address.
+// An outcome is one member's final answer for one address.
 type outcome struct {
 	state    State // zero if it could not be asked
 	cause    error // why not

@@ -163,8 +163,8 @@ func (b *Book) short(s *shelf) (n int) {
 	return n
 }
 
-// mirrored reports whether another store has all that the set is known to have,
-// with nothing unreadable. Whatever s has lost is then there too.
+// mirrored reports whether another store has all that the set is known to have, with
+// nothing unreadable. That store then also has any line that s has lost.
 func (b *Book) mirrored(s *shelf) bool {
 	return slices.ContainsFunc(b.shelves, func(other *shelf) bool {
 		if other == s || other.err != nil || len(other.held) == 0 ||
