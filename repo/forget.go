@@ -46,6 +46,9 @@ func (r *Repo) Forget(ctx context.Context, opts ForgetOptions, targets ...string
 		if gaps := slices.DeleteFunc(l.recordGaps(), func(err error) bool { return errors.Is(err, ErrLocked) }); len(gaps) > 0 && len(l.book.Records) == 0 {
 			return errors.Join(gaps...)
 		}
+		if err := r.refuseSeparateStores(ctx, l); err != nil {
+			return err
+		}
 		var chosen []*item
 		for _, target := range targets {
 			items, err := opts.choose(l, target)

@@ -122,6 +122,9 @@ func (r *Repo) loadWhole(ctx context.Context, members []store.Member) (*ledger, 
 		}
 		return nil, refusal(obstacles[0])
 	}
+	if err := r.refuseSeparateStores(ctx, l); err != nil {
+		return nil, refusal(err)
+	}
 	for _, it := range live(l.here) {
 		if !it.recorded && !it.found && it.noted.Recorded {
 			return nil, refusal(fmt.Errorf("the catalogue lists %s here, but the stores have neither its record nor its root: "+

@@ -496,3 +496,24 @@ func TestACheckLeavesOutWhatIsPrunedWhileItRuns(t *testing.T) {
 		}
 	})
 }
+
+func TestSeparateStoresThatAreNamedTogetherKeepTheirOwnLists(t *testing.T) {
+	disks := rackOf(t, 2)
+	alone := func(name string) *repo.Repo { return rack{name: disks[name]}.start(t, repo.Home{}).Repo }
+	for name := range disks {
+		thing{"": []byte(name)}.putIn(t, alone(name), repo.PutOptions{Name: name})
+	}
+	both := disks.start(t, repo.Home{})
+	_, forgetErr := both.Forget(t.Context(), repo.ForgetOptions{}, "disk0")
+	_, pruneErr := both.Prune(t.Context(), repo.PruneOptions{})
+	if forgetErr == nil || pruneErr == nil {
+		t.Errorf("forget: %v; prune: %v", forgetErr, pruneErr)
+	}
+	for name := range disks {
+		expectStatus(t, propolis.Healthy)(alone(name).Check(t.Context(), repo.CheckOptions{}))
+	}
+
+	expectStatus(t, propolis.Healthy)(both.Repair(t.Context(), repo.RepairOptions{}))
+	forget(t, both.Repo, "disk0")
+	prune(t, both.Repo, repo.PruneOptions{})
+}

@@ -132,6 +132,19 @@ func (r *Repo) withoutForeigners(ctx context.Context) store.Store {
 	return own
 }
 
+// refuseSeparateStores returns an error if the stores are no set, and have lists of
+// their own. Changing the list would give each the records of entries that it lacks.
+func (r *Repo) refuseSeparateStores(ctx context.Context, l *ledger) error {
+	set, ok := r.store.(*spread.Store)
+	if !ok || l.holders < 2 || !slices.ContainsFunc(l.here, func(it *item) bool { return it.Stores <= 1 }) {
+		return nil
+	}
+	if formed, err := set.Formed(ctx); formed || err != nil {
+		return err
+	}
+	return usagef(`these stores are separate, and not a set: name one at a time, or make them a set with "propolis repair"`)
+}
+
 // A formerlyLarger is a set that can still read from the stores that have left it.
 type formerlyLarger interface {
 	Former(ctx context.Context) []store.Member

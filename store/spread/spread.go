@@ -125,6 +125,13 @@ func (s *Store) Roll(ctx context.Context) (names []string, err error) {
 	return names, nil
 }
 
+// Formed reports whether the stores have been labelled as a set, which the first
+// flush after a write does.
+func (s *Store) Formed(ctx context.Context) (bool, error) {
+	r, err := s.current(ctx)
+	return err == nil && r.label.Generation > 0, err
+}
+
 // Former returns the stores that were given to [New] and have left the set. They
 // are only to be read from.
 func (s *Store) Former(ctx context.Context) (former []store.Member) {
