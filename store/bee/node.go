@@ -35,11 +35,11 @@ var (
 	errTooLong       = errors.New("the reply is too long")
 )
 
-// A stalledError is a time-out of the node's, and not the caller's deadline.
+// A stalledError is a time-out, and matches [context.DeadlineExceeded] as others do.
 type stalledError struct{}
 
-func (stalledError) Error() string { return "no complete reply in time" }
-func (stalledError) Timeout() bool { return true }
+func (stalledError) Error() string        { return "no complete reply in time" }
+func (stalledError) Is(target error) bool { return target == context.DeadlineExceeded }
 
 // A node makes requests of one Bee node.
 type node struct {

@@ -127,17 +127,11 @@ func (s *Stores) ask(ctx context.Context, m int, q *query, presence bool) {
 	const batch = 8
 	switch unsure := q.note(m, outcomes); {
 	case unsure == 0 || ctx.Err() != nil:
-	case unsure == len(q.addrs) && len(s.members) > 1 && timedOut(err):
+	case unsure == len(q.addrs) && len(s.members) > 1 && (errors.Is(err, fetch.ErrNoAnswer) || errors.Is(err, context.DeadlineExceeded)):
 		s.giveUpOn(m, err)
 	default:
 		s.report(m, err, unsure == len(q.addrs) && unsure >= batch)
 	}
-}
-
-// timedOut reports whether the audit's time ran out, or the store's own.
-func timedOut(err error) bool {
-	var timeout interface{ Timeout() bool }
-	return errors.Is(err, fetch.ErrNoAnswer) || (errors.As(err, &timeout) && timeout.Timeout())
 }
 
 // A query is one batch of addresses, put to all the members.
