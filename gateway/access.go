@@ -70,7 +70,7 @@ func isLoopback(hostPort string) bool {
 }
 
 func isProxied(r *http.Request) bool {
-	return r.Header.Get("Forwarded") != "" || r.Header.Get("X-Forwarded-For") != ""
+	return r.Header.Get("Forwarded") != "" || r.Header.Get("X-Forwarded-For") != "" || r.Header.Get("X-Real-IP") != ""
 }
 
 // confine sets the headers of what users have stored. The sandbox gives a page an

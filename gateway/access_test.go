@@ -36,6 +36,7 @@ func TestWhoMayDoWhat(t *testing.T) {
 		"an uploaded page":      {Options{}, []string{"Origin: null"}, 403, 403},
 		"a rebound name":        {Options{}, []string{"Host: example.com", "Sec-Fetch-Site: same-origin"}, 403, 403},
 		"a proxy":               {Options{}, []string{"X-Forwarded-For: 192.0.2.1"}, 403, 403},
+		"another proxy":         {Options{}, []string{"X-Real-IP: 192.0.2.1"}, 403, 403},
 		"no token":              {Options{Token: "secret"}, nil, 401, 401},
 		"a wrong token":         {Options{Token: "secrets"}, []string{token}, 401, 401},
 		"the token":             {Options{Token: "secret"}, []string{token, "Host: example.com"}, 0, 0},
