@@ -59,6 +59,35 @@ func (l *ledger) newestElsewhere(it *item) *item {
 	return it
 }
 
+// Elsewhere returns the stores to open for some names, if the catalogue has them all
+// in the same other stores. It returns nil if any is listed here or is a whole
+// reference, and if those stores have gone, as they do when they are moved here.
+func (r *Repo) Elsewhere(ctx context.Context, texts ...string) (stores []string) {
+	isWhole := func(text string) bool {
+		_, whole := parseTarget(text)
+		return whole
+	}
+	if len(texts) == 0 || slices.ContainsFunc(texts, isWhole) {
+		return nil
+	}
+	l, err := r.load(ctx, false)
+	if err != nil {
+		return nil
+	}
+	for _, text := range texts {
+		m, err := l.match(text, false)
+		if err != nil {
+			return nil
+		}
+		newest := m.items[len(m.items)-1]
+		if !newest.away || gone(newest.stores) || (stores != nil && !slices.Equal(stores, newest.stores)) {
+			return nil
+		}
+		stores = newest.stores
+	}
+	return slices.Clone(stores)
+}
+
 // parseTarget reads a whole reference, in any form, and the path after it.
 func parseTarget(text string) (Target, bool) {
 	ref, path, err := pasted.Parse(text)

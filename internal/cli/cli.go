@@ -21,6 +21,8 @@ type app struct {
 	configFlag     string
 	batchFlag      string
 	passphraseFlag string
+	// keepStores says that a name must not lead to other stores than the usual ones.
+	keepStores bool
 
 	config     config.Config
 	configPath string

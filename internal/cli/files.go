@@ -77,7 +77,7 @@ func describeFile(f repo.File) (size, path string, ok bool) {
 
 // listFiles lists a directory, or else searches all entries for what text matches.
 func (a *app) listFiles(ctx context.Context, text string) error {
-	r, err := a.openRepo(ctx)
+	r, err := a.openFor(ctx, []string{text})
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,36 @@ import (
 	"github.com/propolis-store/propolis/repo"
 )
 
+// openTargets opens the command's stores, which must exist, and resolves the arguments.
+func (a *app) openTargets(ctx context.Context, args ...string) (*repo.Repo, []repo.Target, error) {
+	r, err := a.openFor(ctx, args)
+	if err != nil {
+		return nil, nil, err
+	}
+	targets, err := resolve(ctx, r, args)
+	if err != nil {
+		r.Close()
+		return nil, nil, err
+	}
+	return r, targets, nil
+}
+
+// openFor is openRepo for a command that takes names. If no store is named, and those
+// entries were all put in the same other stores, it opens those as if they were.
+func (a *app) openFor(ctx context.Context, args []string) (*repo.Repo, error) {
+	r, err := a.openRepo(ctx)
+	if err != nil || len(a.namedStores()) > 0 || a.keepStores {
+		return r, err
+	}
+	stores := r.Elsewhere(ctx, args...)
+	if stores == nil {
+		return r, nil
+	}
+	r.Close()
+	a.storeFlags = stores
+	return a.openRepo(ctx)
+}
+
 // resolve finds what each argument means. With any argument, the stores must exist:
 // that tells a mistyped or unmounted store from one that has lost a file.
 func resolve(ctx context.Context, r *repo.Repo, args []string) ([]repo.Target, error) {

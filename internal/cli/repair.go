@@ -56,6 +56,7 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 	if changesSet && c.scan && len(args) > 0 { // Repair would refuse only after the change
 		return usagef("--scan repairs every entry, so it takes no name or reference")
 	}
+	c.keepStores = changesSet
 	r, targets, err := c.openTargets(ctx, args...)
 	if err != nil {
 		return err

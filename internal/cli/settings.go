@@ -110,20 +110,6 @@ func defaultStore() (string, error) {
 	return ospath.Join(dir, "store"), err
 }
 
-// openTargets opens the command's stores, which must exist, and resolves the arguments.
-func (a *app) openTargets(ctx context.Context, args ...string) (*repo.Repo, []repo.Target, error) {
-	r, err := a.openRepo(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	targets, err := resolve(ctx, r, args)
-	if err != nil {
-		r.Close()
-		return nil, nil, err
-	}
-	return r, targets, nil
-}
-
 // storeArgs returns the flags that name stores, with a space in front of each.
 func storeArgs(names []string) (args string) {
 	for _, name := range names {
