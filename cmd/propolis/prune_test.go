@@ -90,10 +90,9 @@ func TestLongPutsThatRacePrunesFromAnotherHomeLoseNothing(t *testing.T) {
 	for race := range long.Rounds(5, 200) {
 		// The put needs exactly the chunks that the prune is about to remove.
 		pruner.run(nil, "forget", "file")
-		began := time.Now()
+		began, delay := time.Now(), time.Duration(random.Int64N(int64(pause)))
 		var racers sync.WaitGroup
 		racers.Go(func() { pruner.run(nil, "prune"); pause = time.Since(began) })
-		delay := time.Duration(random.Int64N(int64(pause)))
 		racers.Go(func() { time.Sleep(delay * time.Duration(race%2)); putter.run(data, "put", "--as", "file", "-") })
 		racers.Wait()
 		if pruner.run(nil, "check", "--quiet", ref); t.Failed() {
