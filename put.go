@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/propolis-store/propolis/internal/format/erasure"
 	"github.com/propolis-store/propolis/internal/format/replica"
 	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/internal/walk/place"
@@ -34,7 +35,9 @@ func Put(ctx context.Context, st store.Store, r io.Reader, opts ...Option) (Refe
 		Workers: o.workers,
 		Output:  write.NewOutput(members, goal.Survive),
 	}
-	root, data, err := encoder.Encode(ctx, r)
+	room := erasure.NewShard(nil)
+	defer room.Free()
+	root, data, err := encoder.Encode(ctx, r, room)
 	if err != nil {
 		return Reference{}, err
 	}

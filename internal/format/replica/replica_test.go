@@ -71,10 +71,14 @@ func TestSitesAreTheFirstCandidatesAndNest(t *testing.T) {
 
 func TestABatchIsWhatTheLibrarySignsAndEachIsJudgedAlone(t *testing.T) {
 	c := hello(t)
-	copies := AppendCopies(nil, c, Sites(c.Address, 6))
+	sites := Sites(c.Address, 6)
+	var copies []Copy
+	for _, site := range sites {
+		copies = append(copies, Copy{c, site})
+	}
 	var stored [][]byte
 	var want []bool
-	for i, r := range AppendWrapped(nil, copies) {
+	for i, r := range new(Wrapper).Append(nil, c, sites) {
 		if signed := chunk.Sign(signingKey, copies[i].identifier(), c).Bytes(); !bytes.HasPrefix(r.Data, signed) {
 			t.Fatalf("replica %d starts with %x, want %x", i, r.Data[:len(signed)], signed)
 		}
@@ -89,6 +93,18 @@ func TestABatchIsWhatTheLibrarySignsAndEachIsJudgedAlone(t *testing.T) {
 	stored[3], want[3] = stored[0], false // sound, but for another site
 	if got := Intact(copies, stored); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAWrapperLeavesNothingOfAnEarlierChunk(t *testing.T) {
+	var w Wrapper
+	c := hello(t)
+	sites := Sites(c.Address, 1)
+	w.Append(nil, chunk.Chunk{Data: bytes.Repeat([]byte{0xff}, chunk.MaxSize)}, sites)
+	for i, r := range w.Append(nil, c, sites) {
+		if !bytes.Equal(r.Data, sites[i].Wrap(c).Data) {
+			t.Errorf("replica %d differs from that of a new Wrapper", i)
+		}
 	}
 }
 
@@ -113,8 +129,9 @@ func FuzzIntact(f *testing.F) {
 // BenchmarkRoot is the cost of a small file's replicas at the default level.
 func BenchmarkRoot(b *testing.B) {
 	c := hello(b)
+	var w Wrapper
 	for b.Loop() {
 		// A new address each time, for new nonces.
-		c.Address = AppendWrapped(nil, AppendCopies(nil, c, Sites(c.Address, 1)))[0].Address
+		c.Address = w.Append(nil, c, Sites(c.Address, 1))[0].Address
 	}
 }

@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"slices"
+
 	"github.com/propolis-store/propolis/chunk"
 )
 
@@ -14,30 +16,30 @@ type Copy struct {
 
 func (c *Copy) identifier() [chunk.IDSize]byte { return identifier(c.Of.Address, c.Site.nonce) }
 
-// AppendCopies appends a Copy of c for each site.
-func AppendCopies(copies []Copy, c chunk.Chunk, sites []Site) []Copy {
-	for _, site := range sites {
-		copies = append(copies, Copy{c, site})
-	}
-	return copies
-}
+// A Wrapper makes replicas, in memory that it uses again. The zero value is ready.
+type Wrapper struct{ data []byte }
 
-// AppendWrapped appends the replica that each Copy names.
-func AppendWrapped(dst []chunk.Chunk, copies []Copy) []chunk.Chunk {
+// Append appends the replica of c for each site. Their bytes are valid until the
+// next call.
+func (w *Wrapper) Append(dst []chunk.Chunk, c chunk.Chunk, sites []Site) []chunk.Chunk {
 	const size = chunk.MaxSingleOwnerSize // the wrapped chunk is padded with zeros
-	buffer := make([]byte, len(copies)*size)
-	for i, signature := range signing.Do(struct{}{}, claimsOf(copies), sign) {
-		data, id := buffer[i*size:][:size:size], copies[i].identifier()
-		copy(data, id[:])
+	w.data = slices.Grow(w.data[:0], len(sites)*size)[:len(sites)*size]
+	claims := make([]claim, len(sites))
+	for i, site := range sites {
+		claims[i] = claim{id: identifier(c.Address, site.nonce), wrapped: c.Address}
+	}
+	for i, signature := range signing.Do(struct{}{}, claims, sign) {
+		data := w.data[i*size:][:size:size]
+		copy(data, claims[i].id[:])
 		copy(data[chunk.IDSize:], signature[:])
-		copy(data[headerSize:], copies[i].Of.Data)
-		dst = append(dst, chunk.Chunk{Address: copies[i].Site.Address, Data: data})
+		clear(data[headerSize+copy(data[headerSize:], c.Data):])
+		dst = append(dst, chunk.Chunk{Address: sites[i].Address, Data: data})
 	}
 	return dst
 }
 
 // Wrap returns the replica of c that belongs at the site.
-func (s Site) Wrap(c chunk.Chunk) chunk.Chunk { return AppendWrapped(nil, []Copy{{c, s}})[0] }
+func (s Site) Wrap(c chunk.Chunk) chunk.Chunk { return new(Wrapper).Append(nil, c, []Site{s})[0] }
 
 // Unwrap returns the chunk inside a replica's bytes, or nil if they cannot hold
 // one. The caller must verify it against the address it wants.

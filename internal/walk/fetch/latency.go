@@ -25,7 +25,9 @@ const (
 
 // A history is what recent requests have shown of a store.
 type history struct {
-	latencies [20 * bucketsPerOctave]int // of good answers, on a log scale
+	// latencies counts good answers, on a log scale. The counts are narrow because
+	// each file of a folder has a history of its own.
+	latencies [20 * bucketsPerOctave]uint16
 	samples   int
 	// Of the requests whose outcome is known, troubled ran late or took their time
 	// to fail.
@@ -34,12 +36,12 @@ type history struct {
 
 func (h *history) addLatency(latency time.Duration, count int) {
 	bucket := int(bucketsPerOctave * math.Log2(max(1, float64(latency)/float64(shortestBucket))))
-	h.latencies[min(bucket, len(h.latencies)-1)] += count
+	h.latencies[min(bucket, len(h.latencies)-1)] += uint16(count)
 	if h.samples += count; h.samples > manySamples {
 		h.samples = 0
 		for i := range h.latencies {
 			h.latencies[i] /= 2
-			h.samples += h.latencies[i]
+			h.samples += int(h.latencies[i])
 		}
 	}
 }
@@ -73,7 +75,7 @@ func spares(needed int, troubleRate float64) int {
 // rank returns the bucket of the nth fastest sample.
 func (h *history) rank(n int) int {
 	for bucket, count := range h.latencies {
-		if n -= count; n <= 0 {
+		if n -= int(count); n <= 0 {
 			return bucket
 		}
 	}

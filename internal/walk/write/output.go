@@ -46,7 +46,7 @@ func (o *Output) PutGroup(ctx context.Context, g *tree.Group, chunks []chunk.Chu
 		}
 		group.Chunks, group.Weights = append(group.Chunks, c), append(group.Weights, d.Weight)
 		if sites != nil && o.needsGuard(c.Address, len(sites[i])) {
-			if err := o.put(ctx, place.Copies(wrap(nil, c, sites[i])), 0); err != nil {
+			if err := o.putReplicas(ctx, nil, c, sites[i], 0); err != nil {
 				return err
 			}
 		}
@@ -56,14 +56,16 @@ func (o *Output) PutGroup(ctx context.Context, g *tree.Group, chunks []chunk.Chu
 
 // PutRoot stores a root and its replicas at the sites.
 func (o *Output) PutRoot(ctx context.Context, root chunk.Chunk, sites []replica.Site) error {
-	return o.put(ctx, place.Copies(wrap([]chunk.Chunk{root}, root, sites)), o.survive)
+	return o.putReplicas(ctx, []chunk.Chunk{root}, root, sites, o.survive)
 }
 
-func wrap(dst []chunk.Chunk, c chunk.Chunk, sites []replica.Site) []chunk.Chunk {
-	if len(sites) == 0 {
-		return dst
-	}
-	return replica.AppendWrapped(dst, replica.AppendCopies(nil, c, sites))
+var wrappers = sync.Pool{New: func() any { return new(replica.Wrapper) }}
+
+// putReplicas stores the replicas of c at the sites, in one group after its other copies.
+func (o *Output) putReplicas(ctx context.Context, others []chunk.Chunk, c chunk.Chunk, sites []replica.Site, survive int) error {
+	w := wrappers.Get().(*replica.Wrapper)
+	defer wrappers.Put(w)
+	return o.put(ctx, place.Copies(w.Append(others, c, sites)), survive)
 }
 
 // needsGuard reports whether addr lacks some of count replicas, and notes that

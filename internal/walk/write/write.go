@@ -2,12 +2,12 @@
 package write
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"io"
 
 	"github.com/propolis-store/propolis/chunk"
+	"github.com/propolis-store/propolis/internal/format/erasure"
 	"github.com/propolis-store/propolis/internal/format/tree"
 	"github.com/propolis-store/propolis/store"
 )
@@ -23,8 +23,8 @@ type Encoder struct {
 }
 
 // Encode reads r to its end and stores every group of its tree. It returns the
-// root, which it leaves to the caller to store.
-func (e Encoder) Encode(ctx context.Context, r io.Reader) (tree.Node, chunk.Chunk, error) {
+// root, which it leaves to the caller to store. The root's bytes lie in room.
+func (e Encoder) Encode(ctx context.Context, r io.Reader, room *erasure.Shard) (tree.Node, chunk.Chunk, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	t := &builder{Encoder: e, ctx: ctx, cancel: cancel}
 	top, err := t.build(r)
@@ -45,7 +45,7 @@ func (e Encoder) Encode(ctx context.Context, r io.Reader) (tree.Node, chunk.Chun
 		root.Key = b.keys[0]
 	}
 	root.Address, err = chunk.Sum(b.chunks[0].Data)
-	return root, chunk.Chunk{Address: root.Address, Data: bytes.Clone(b.chunks[0].Data)}, err
+	return root, chunk.Chunk{Address: root.Address, Data: append(room[:0], b.chunks[0].Data...)}, err
 }
 
 // A builder is one tree in the making. Groups of leaves, which are nearly all
@@ -173,6 +173,6 @@ func (t *builder) encode(nodes []draft) (draft, error) {
 // file. It stores nothing.
 func Hash(ctx context.Context, r io.Reader, offset int64, coding Coding, workers int) (chunk.Chunk, error) {
 	nowhere := NewOutput([]store.Member{{Store: store.Discard}}, 0)
-	_, root, err := Encoder{Coding: coding, Offset: offset, Workers: workers, Output: nowhere}.Encode(ctx, r)
+	_, root, err := Encoder{Coding: coding, Offset: offset, Workers: workers, Output: nowhere}.Encode(ctx, r, new(erasure.Shard))
 	return root, err
 }
