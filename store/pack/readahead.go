@@ -180,7 +180,7 @@ func (s *stream) earned(offset, end int64) int64 {
 	switch {
 	case offset < s.avoid && s.avoid-offset <= windowSize:
 		return 0
-	case len(s.window) > 0 && s.start <= offset && offset <= s.end()+near:
+	case len(s.window) > 0 && s.start <= offset && offset <= s.served+near:
 		return windowSize
 	case len(s.window) > 0 && offset < s.start && s.start-offset <= windowSize:
 		return 0 // a straggler, for which the others should not lose the window

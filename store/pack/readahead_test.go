@@ -45,6 +45,17 @@ func TestReadingGroupsInOrderTakesLongReads(t *testing.T) {
 	}
 }
 
+// A reader fetches the next parents, which lie some MiB on, before it is done with the leaves.
+func TestAReadFarAheadDoesNotMoveTheWindow(t *testing.T) {
+	s := &stream{window: make([]byte, windowSize), served: 100 << 10}
+	if length := s.earned(s.end()+1, s.end()+(32<<10)); length != 0 {
+		t.Errorf("it earned a window of %d bytes", length)
+	}
+	if s.served = s.end(); s.earned(s.end()+1, s.end()+(32<<10)) == 0 {
+		t.Error("a read that follows the last one earned no window")
+	}
+}
+
 // A packReads counts the reads of packs.
 type packReads struct {
 	vfs.FS
