@@ -63,6 +63,7 @@ type digest [sha256.Size]byte
 type memo struct {
 	*Cache
 	path    string
+	folder  inode // of Dir, or zero
 	store   store.Store
 	checks  []propolis.Option
 	proof   proof
@@ -85,6 +86,10 @@ func (c *Cache) open(ctx context.Context, source string, st store.Store, opts []
 	}
 	name := sha256.Sum256(fmt.Appendf(nil, "%q %q %s", source, c.Scope, empty[0]))
 	m := &memo{Cache: c, path: ospath.Join(c.Dir, hex.EncodeToString(name[:16])+snapshotSuffix), store: st, stock: c.takeStock(ctx)}
+	_ = os.MkdirAll(c.Dir, 0o700) // saving the cache tells of a failure
+	if info, err := os.Stat(c.Dir); err == nil {
+		m.folder = inodeOf(info)
+	}
 	if !c.Reread {
 		saved := loadSnapshot(m.path)
 		m.earlier, m.proof = saved.references, proofSince(saved.stock, m.stock)
@@ -168,14 +173,16 @@ func (f file) digest() digest {
 // time. Clocks of file systems tick, so a second write within the tick of the first
 // leaves no trace. It waits out that tick.
 //
-// A coarse change time is not trusted at all. FAT, exFAT and sshfs make one up from
-// the modification time, which programs can set, and two disk images can have the
-// same times and inode numbers for different content.
-func settle(info fs.FileInfo) bool {
-	const tick, coarse = 25 * time.Millisecond, 10 * time.Millisecond
-	changed := inodeOf(info).changed
-	age := time.Since(changed)
-	if age < 0 || time.Duration(changed.Nanosecond())%coarse == 0 {
+// A coarse change time is suspect. FAT, exFAT and sshfs make one up from the
+// modification time, which programs can set, and two disk images can have the same
+// times and inode numbers for different content. It is trusted only on the file
+// system of the cache, if that keeps fine times: a system that was installed from an
+// image has such files, and any write to them shows.
+func (m *memo) settle(info fs.FileInfo) bool {
+	const tick = 25 * time.Millisecond
+	node := inodeOf(info)
+	age := time.Since(node.changed)
+	if age < 0 || (node.coarse() && (m.folder.coarse() || m.folder.device != node.device)) {
 		return false
 	}
 	time.Sleep(tick - age)

@@ -52,7 +52,7 @@ func (e *encoding) putFile(ctx context.Context, opened *os.File, f file, opts []
 		defer e.large.Unlock()
 	}
 	for reads := 1; ; reads++ {
-		cacheable := e.memo != nil && settle(f.info)
+		cacheable := e.memo != nil && e.memo.settle(f.info)
 		if reads > 1 || e.folder == nil { // a lone file stays open from one encoding to the next
 			if _, err := opened.Seek(0, io.SeekStart); err != nil {
 				return outcome{}, readError{err}

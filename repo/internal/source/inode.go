@@ -11,3 +11,6 @@ type inode struct {
 	// it. It is zero on a system that does not tell.
 	changed time.Time
 }
+
+// coarse reports whether the change time is too round to have come from a fine clock.
+func (n inode) coarse() bool { return time.Duration(n.changed.Nanosecond())%(10*time.Millisecond) == 0 }
