@@ -8,6 +8,7 @@ import (
 	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/repo/internal/location"
 	"github.com/propolis-store/propolis/repo/internal/results"
+	"github.com/propolis-store/propolis/store/spread"
 )
 
 // An Overview is the stores as they are now, and the entries as they were when each
@@ -75,9 +76,14 @@ func (r *Repo) Overview(ctx context.Context) (Overview, error) {
 	for _, gap := range l.gaps() {
 		o.Gaps = append(o.Gaps, gap.Error())
 	}
+	// A set takes a moment to notice that a member has gone, and if every store has, no label is left to say so.
+	expected := len(o.Entries) > 0 && r.locations != nil && gone(r.names)
+	if set, ok := r.store.(*spread.Store); ok && !expected {
+		expected, _ = set.Formed(ctx) // it fails only with ctx
+	}
 	for _, state := range r.Stores(ctx) {
 		s := StoreOverview{StoreState: state}
-		if s.Down == nil && len(o.Entries) > 0 && r.locations != nil && gone(r.names) { // no label is left to say so
+		if s.Down == nil && s.Empty && expected {
 			s.Down = ErrNoStore
 		}
 		if at := slices.Index(location.Names(r.locations), s.Name); at >= 0 && s.Down == nil {

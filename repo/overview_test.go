@@ -91,3 +91,14 @@ func TestACheckOfOnePathCanOnlyMakeTheOverviewWorse(t *testing.T) {
 	expect("bad", propolis.Damaged)
 	expect("good", propolis.Damaged)
 }
+
+func TestAnOverviewSeesAtOnceThatAMemberHasGone(t *testing.T) {
+	dir := t.TempDir()
+	r := withNotes(dir, []string{"a", "b"}, "notes")
+	defer r.Close()
+	must(t, os.RemoveAll(filepath.Join(dir, "b")))
+	o, err := r.Overview(t.Context())
+	if must(t, err); o.Stores[0].Down != nil || o.Stores[1].Down == nil {
+		t.Errorf("%+v", o.Stores)
+	}
+}
