@@ -43,7 +43,8 @@ func TestS3WrongSecret(t *testing.T) {
 }
 
 func TestS3ManyObjects(t *testing.T) {
-	const files, size = 1100, 100
+	// Each file takes three packs, and a listing has 1000 objects to a page.
+	const files, size = 400, 100
 	server := s3server.Start(t)
 	writer := openS3(t, "", server.Options())
 	refs := make([]propolis.Reference, files)
@@ -53,7 +54,7 @@ func TestS3ManyObjects(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if packs, _ := filepath.Glob(filepath.Join(server.Dir, "*.pack")); len(packs) != files {
+	if packs, _ := filepath.Glob(filepath.Join(server.Dir, "*.pack")); len(packs) != 3*files {
 		t.Fatalf("%d packs", len(packs))
 	}
 

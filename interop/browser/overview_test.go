@@ -30,9 +30,9 @@ func (r *rig) put(name string, src repo.Source) propolis.Reference {
 	return stored.Reference
 }
 
-func (r *rig) putBytes(name string, size int) propolis.Reference {
+func (r *rig) putBytes(name string, size int) {
 	r.t.Helper()
-	return r.put(name, repo.Source{Reader: bytes.NewReader(testgen.Stream(name, size))})
+	r.put(name, repo.Source{Reader: bytes.NewReader(testgen.Stream(name, size))})
 }
 
 func (r *rig) awaitAnswer(text string) {

@@ -52,11 +52,11 @@ func resticJob(ctx context.Context, b *bench) ([]table, error) {
 			name string
 			// passes is the permutations that the format requires, in multiples of those
 			// for the addresses. The cipher takes twice as many again.
-			passes time.Duration
+			passes int
 		}{{"put", 3}, {"put again, unchanged", 0}, {"check", 1}, {"get", 3}} {
 			theirs, ours, ceiling := times[2*i], times[2*i+1], ""
 			if verb.passes > 0 {
-				ceiling = formatRatio(theirs, verb.passes*hashing[0])
+				ceiling = formatRatio(theirs, time.Duration(verb.passes)*hashing[0])
 			}
 			t.add(subject.name+": "+verb.name, formatTime(theirs), formatTime(ours), formatRatio(theirs, ours), fmt.Sprintf("%g×", subject.targets[i]), ceiling)
 		}
