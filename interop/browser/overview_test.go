@@ -16,18 +16,16 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/propolis-store/propolis"
 	"github.com/propolis-store/propolis/gateway"
 	"github.com/propolis-store/propolis/internal/testkit/testgen"
 	"github.com/propolis-store/propolis/internal/testkit/testnode"
 	"github.com/propolis-store/propolis/repo"
 )
 
-func (r *rig) put(name string, src repo.Source) propolis.Reference {
+func (r *rig) put(name string, src repo.Source) {
 	r.t.Helper()
-	stored, err := r.repo.Put(r.t.Context(), src, repo.PutOptions{Name: name})
+	_, err := r.repo.Put(r.t.Context(), src, repo.PutOptions{Name: name})
 	r.check(err)
-	return stored.Reference
 }
 
 func (r *rig) putBytes(name string, size int) {
