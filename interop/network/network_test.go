@@ -27,6 +27,7 @@ func TestOnSixteenNodes(t *testing.T) {
 		{"a renewal outlasts the old batch", renewal},
 		{"a node with no peers proves nothing", isolation},
 		{"a silent node is read around", silence},
+		{"a node can stop during a download", stopDuringDownload},
 		{"whole neighbourhoods can be lost", lostNeighbourhoods},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(t, network) })

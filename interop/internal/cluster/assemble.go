@@ -161,6 +161,8 @@ func (a *assembly) listen() error {
 	return a.network.AddProtocol(gossip.Protocol())
 }
 
+// openReserve opens the node's chunks, in memory. They are never closed: Bee's Close
+// does not wait for its own background writes, and one that is under way then panics.
 func (a *assembly) openReserve() (err error) {
 	opts := &storer.Options{
 		Address: a.overlay, Batchstore: a.chain, StateStore: a.state, RadiusSetter: a.peers, StartupStabilizer: warm{},
@@ -169,9 +171,7 @@ func (a *assembly) openReserve() (err error) {
 	if a.full {
 		opts.ReserveCapacity, opts.ReserveWakeUpDuration = reserveCapacity, time.Hour
 	}
-	if a.chunks, err = storer.New(a.life, "", opts); err == nil {
-		a.own(a.chunks)
-	}
+	a.chunks, err = storer.New(a.life, "", opts)
 	return err
 }
 

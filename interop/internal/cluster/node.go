@@ -71,7 +71,7 @@ func (n *Node) shutDown() {
 	n.stopping.Do(func() {
 		n.end()
 		for _, part := range slices.Backward(n.parts) {
-			_ = part.Close() // nothing of a node outlives it
+			_ = part.Close() // the node is not used again
 		}
 	})
 }
