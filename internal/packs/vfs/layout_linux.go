@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/propolis-store/propolis/internal/writeback"
 )
 
 // Contiguous returns a new file that is written in order and is expected to grow
@@ -15,7 +17,7 @@ import (
 // The file must be truncated before it is synced, which frees what it did not use.
 func Contiguous(f File, size int64) File {
 	if file, ok := f.(*os.File); ok {
-		return &contiguousFile{File: file, expected: size}
+		return &contiguousFile{File: file, expected: size, behind: writeback.New(file, (*os.File).Sync)}
 	}
 	return f
 }
@@ -25,7 +27,7 @@ type contiguousFile struct {
 	expected int64
 	// asked says that space was asked for, and reserved that the file has it.
 	asked, reserved bool
-	started         int64 // bytes on their way to the disk
+	behind          *writeback.Stream
 }
 
 // WriteAt reserves space once the file is large. With its place settled, the file
@@ -33,15 +35,14 @@ type contiguousFile struct {
 func (f *contiguousFile) WriteAt(p []byte, offset int64) (int, error) {
 	// A pack that will be large starts with a write of this size. Bytes written before
 	// the reservation would be placed apart from it, beside those of other packs.
-	const large, writeBehind = 256 << 10, 4 << 20
+	const large = 256 << 10
 	end := offset + int64(len(p))
 	if !f.asked && end >= large {
 		f.asked, f.reserved = true, f.reserve()
 	}
 	n, err := f.File.WriteAt(p, offset)
-	if err == nil && f.reserved && end-f.started >= writeBehind {
-		_ = unix.SyncFileRange(int(f.Fd()), f.started, end-f.started, unix.SYNC_FILE_RANGE_WRITE) // Sync reports failures
-		f.started = end
+	if err == nil && f.reserved {
+		f.behind.Grown(end)
 	}
 	return n, err
 }
@@ -62,10 +63,18 @@ var placing sync.Mutex
 
 // Sync has the file system place one file at a time, and waits for them together.
 func (f *contiguousFile) Sync() error {
+	if err := f.behind.Wait(); err != nil {
+		return err
+	}
 	if f.asked && !f.reserved {
 		placing.Lock()
 		_ = unix.SyncFileRange(int(f.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE)
 		placing.Unlock()
 	}
 	return f.File.Sync()
+}
+
+func (f *contiguousFile) Close() error {
+	_ = f.behind.Wait() // only Sync promises anything
+	return f.File.Close()
 }

@@ -85,7 +85,7 @@ func (f *File) replace(old fs.FileInfo) (err error) {
 	if f.draft, err = atomicfile.Create(f.destination, perm); err != nil {
 		return err
 	}
-	f.sparse = &sparseWriter{file: f.draft.File}
+	f.sparse = newSparseWriter(f.draft.File)
 	f.Writer = f.sparse
 	return nil
 }
@@ -121,6 +121,7 @@ func (f *File) Discard() {
 	if f.direct != nil {
 		f.direct.Close()
 	} else {
+		f.sparse.abandon()
 		f.draft.Discard()
 	}
 }

@@ -192,9 +192,11 @@ func (r *restoration) write(b batch, dir openFolder, n *node, transfer func(io.W
 	if err != nil {
 		return creationError(err)
 	}
-	w := &sparseWriter{file: f}
+	w := newSparseWriter(f)
 	if err = transfer(w); err == nil {
 		err = w.finish()
+	} else {
+		w.abandon()
 	}
 	if err == nil {
 		r.stamper.stamp(entry{f, dir.file, n.name, n.path}, n.attributes)

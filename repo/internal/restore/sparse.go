@@ -3,16 +3,11 @@ package restore
 import (
 	"bytes"
 	"os"
+
+	"github.com/propolis-store/propolis/internal/writeback"
 )
 
-const (
-	blockSize = 4096
-	// writebackStep is how much is written before the disk is told to begin on it.
-	writebackStep = 8 << 20
-	// leastWriteback is the shortest end of a file that is worth telling it of. In a
-	// folder, the disk then works on most of the bytes while later files are read.
-	leastWriteback = 32 << 10
-)
+const blockSize = 4096
 
 var zeroBlock [blockSize]byte
 
@@ -22,7 +17,20 @@ type sparseWriter struct {
 	file    *os.File
 	offset  int64
 	written int64 // the end of the last bytes that are not a hole
-	started int64 // what the disk has been told of
+	behind  *writeback.Stream
+}
+
+// newSparseWriter returns a writer that must be finished or abandoned before f is closed.
+func newSparseWriter(f *os.File) *sparseWriter {
+	return &sparseWriter{file: f, behind: writeback.New(f, syncIfLocal)}
+}
+
+// syncIfLocal leaves other file systems alone, as a sync there may upload the whole file.
+func syncIfLocal(f *os.File) error {
+	if _, local := volumeOf(f); !local {
+		return nil
+	}
+	return syncFile(f)
 }
 
 func (w *sparseWriter) Write(p []byte) (int, error) {
@@ -39,16 +47,8 @@ func (w *sparseWriter) Write(p []byte) (int, error) {
 		return start, err
 	}
 	w.offset += int64(len(p))
-	w.writeBack(writebackStep)
+	w.behind.Grown(w.written)
 	return len(p), nil
-}
-
-// writeBack has the disk begin on the latest bytes, if there are at least so many.
-func (w *sparseWriter) writeBack(least int64) {
-	if w.written-w.started >= least {
-		startWriteback(w.file, w.started, w.written-w.started)
-		w.started = w.written
-	}
 }
 
 func (w *sparseWriter) writeAt(p []byte, offset int64) error {
@@ -62,9 +62,11 @@ func (w *sparseWriter) writeAt(p []byte, offset int64) error {
 
 // finish gives the file its length, if it ends with a hole.
 func (w *sparseWriter) finish() error {
-	w.writeBack(leastWriteback)
-	if w.written == w.offset {
-		return nil
+	w.behind.Ended(w.written)
+	if err := w.behind.Wait(); err != nil || w.written == w.offset {
+		return bare(err)
 	}
 	return bare(w.file.Truncate(w.offset))
 }
+
+func (w *sparseWriter) abandon() { _ = w.behind.Wait() }

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// volumeOf returns the device of an open folder, if syncfs is known to make all on
+// volumeOf returns the device of an open file or folder, if syncfs is known to make all on
 // it durable. On FUSE and on network file systems, for example, it need not.
 func volumeOf(d *os.File) (device uint64, ok bool) {
 	var (
@@ -24,9 +24,3 @@ func volumeOf(d *os.File) (device uint64, ok bool) {
 }
 
 func syncfs(d *os.File) error { return os.NewSyscallError("syncfs", unix.Syncfs(int(d.Fd()))) }
-
-// startWriteback has the disk begin on a range of a file, so that the sync at its end
-// has little left to wait for. That sync reports any error.
-func startWriteback(f *os.File, offset, length int64) {
-	_ = unix.SyncFileRange(int(f.Fd()), offset, length, unix.SYNC_FILE_RANGE_WRITE)
-}

@@ -9,4 +9,3 @@ import (
 
 func volumeOf(*os.File) (device uint64, ok bool) { return 0, false }
 func syncfs(*os.File) error                      { return errors.ErrUnsupported }
-func startWriteback(*os.File, int64, int64)      {}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package writeback
+
+import "os"
+
+func writeOut(*os.File, int64, int64) {}
