@@ -15,7 +15,7 @@ import (
 const (
 	// windowSize is the most that is held of one file. Of that, behind is kept of
 	// what has been passed, since readers have several groups under way at once.
-	windowSize, behind = 2560 << 10, 576 << 10
+	windowSize, behind = 2816 << 10, 768 << 10
 	// maxWindows is enough for one pack in each lane.
 	maxWindows = store.Lanes
 	// longRead is a read that gains nothing from reading ahead.
