@@ -41,6 +41,7 @@ func (c *checkCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
+	collectEarly(checkingGrowth)
 	c.repo, c.targets = r, targets
 	return c.conclude(r.Check(ctx, repo.CheckOptions{Scope: c.scope(ctx, "check"), Quick: c.quick}, targets...))
 }

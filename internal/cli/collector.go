@@ -5,10 +5,14 @@ import (
 	"runtime/debug"
 )
 
-// collectEarly is for commands whose heap is mostly buffers without pointers.
-// Collecting it is cheap, and letting it double first is not.
-func collectEarly() {
+// How far the heap may grow between collections, in per cent. Most of it is buffers
+// without pointers, so collecting it is cheap, and letting it double first is not.
+// Checking a folder makes more garbage than reading does.
+const readingGrowth, checkingGrowth = 40, 70
+
+// collectEarly lowers the collector's threshold, unless the user has set one.
+func collectEarly(growth int) {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(40)
+		debug.SetGCPercent(growth)
 	}
 }

@@ -84,7 +84,7 @@ func (c *getCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
-	collectEarly()
+	collectEarly(readingGrowth)
 	t, opts := targets[0], c.options()
 	if c.raw && t.Path != "" {
 		return usagef("--raw gives the bytes at a reference, and takes no path after it")

@@ -62,6 +62,7 @@ func (c *repairCommand) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer r.Close()
+	collectEarly(checkingGrowth)
 	c.repo, c.targets = r, targets
 	if changesSet {
 		if err := c.changeSet(ctx, r, repo.SetChange{Adopt: c.adopt, Retire: c.retire}); err != nil {

@@ -116,7 +116,7 @@ func (c *serveCommand) run(ctx context.Context, _ []string) error {
 	}
 	opts.Logger.Info("listening", "url", listening.URL, "stores", r.Names())
 
-	collectEarly()
+	collectEarly(readingGrowth)
 	var scrubbing sync.WaitGroup
 	defer scrubbing.Wait()
 	ctx, cancel := context.WithCancel(ctx)
