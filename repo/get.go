@@ -212,7 +212,8 @@ func (g *get) folder(ctx context.Context, job restore.Job) error {
 	for _, warning := range done.Warnings {
 		g.warn("%s", warning)
 	}
-	if !errors.Is(err, restore.ErrIncomplete) {
+	incomplete := errors.Is(err, restore.ErrIncomplete)
+	if !incomplete && !done.Written {
 		return err
 	}
 
@@ -227,6 +228,9 @@ func (g *get) folder(ctx context.Context, job restore.Job) error {
 		}
 		lost = lost || errors.Is(cause, propolis.ErrLost)
 		g.result.Faults = append(g.result.Faults, fmt.Errorf("%s: %w", f.Part, cause))
+	}
+	if !incomplete { // a salvage that is in place has its faults, even if the last sync failed
+		return err
 	}
 	err = fmt.Errorf("%s of the directory cannot be restored", plural(len(g.result.Faults), "part"))
 	switch {

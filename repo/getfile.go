@@ -54,6 +54,9 @@ func (g *get) file(ctx context.Context, f storedFile) error {
 	for _, warning := range warnings {
 		g.warn("%s", warning)
 	}
+	if err != nil && damage != nil { // the file may be in place, with its zeros
+		g.warn("%v", g.blame(ctx, damage))
+	}
 	g.result.Written = err == nil
 	return cmp.Or(err, damage)
 }

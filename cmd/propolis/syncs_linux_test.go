@@ -81,6 +81,31 @@ func TestAFileWrittenInPlaceHasBeenSynced(t *testing.T) {
 	u.expectSynced(fmt.Sprintf("get image -o /proc/%d/fd/%d", os.Getpid(), f.Fd()))
 }
 
+// The last sync comes after the output is in place, so its failure must not hide the zeros there.
+func TestASalvageNamesItsLossesThoughTheLastSyncFails(t *testing.T) {
+	needStrace(t)
+	u := newUser(t)
+	u.env = append(u.env, "PROPOLIS_STORE=loose:chunks")
+	data := content(1, 3*4096)
+	if err := errors.Join(os.Mkdir(u.path("folder"), 0o700), os.Mkdir(u.path("out"), 0o700),
+		os.WriteFile(u.path("folder/file"), data, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	u.run(nil, "put", "--level", "none", "folder")
+	second := strings.TrimSpace(u.run(data[4096:8192], "hash", "--level", "none", "-"))
+	if err := os.Remove(u.path("chunks/" + second)); err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range []string{"folder", "folder/file"} {
+		o := u.try(t.Context(), nil, "strace", "-f", "-o", os.DevNull, "-P", u.path("out"), "-e", "inject=fsync:error=EIO",
+			"propolis", "get", "--salvage", name, "-o", "out/"+filepath.Base(name))
+		if _, err := os.Stat(u.path("out/" + filepath.Base(name))); err != nil || o.code != 1 ||
+			!strings.Contains(o.stderr, "input/output error") || !strings.Contains(o.stderr, "bytes 4096-8191") {
+			t.Errorf("%s: %+v (%v)", name, o, err)
+		}
+	}
+}
+
 func needStrace(t *testing.T) {
 	if err := exec.CommandContext(t.Context(), "strace", "-z", "-o", os.DevNull, "true").Run(); err != nil {
 		t.Skip("this needs strace:", err)
