@@ -3,7 +3,6 @@ package restore
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -16,7 +15,6 @@ import (
 
 // A File is one file on its way to the disk.
 type File struct {
-	io.Writer
 	// Path is where it goes.
 	Path string
 
@@ -86,14 +84,23 @@ func (f *File) replace(old fs.FileInfo) (err error) {
 		return err
 	}
 	f.sparse = newSparseWriter(f.draft.File)
-	f.Writer = f.sparse
 	return nil
 }
 
 func (f *File) openDirectly() (err error) {
 	f.direct, err = os.OpenFile(f.Path, os.O_WRONLY|os.O_TRUNC, 0)
-	f.Writer = f.direct
 	return err
+}
+
+func (f *File) Write(p []byte) (int, error) {
+	if f.direct != nil {
+		return f.direct.Write(p)
+	}
+	n, err := f.sparse.Write(p)
+	if err != nil {
+		return n, &fs.PathError{Op: "write", Path: f.Path, Err: err}
+	}
+	return n, nil
 }
 
 // Commit puts the file in place, durably. The warnings say which of its attributes

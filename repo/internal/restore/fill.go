@@ -209,7 +209,8 @@ func (r *restoration) write(b batch, dir openFolder, n *node, transfer func(io.W
 		return nil
 	}
 	if errRemove := dir.Remove(n.name); errRemove != nil {
-		return errRemove // which ends even a salvage, lest a part of the file be moved in
+		// Only errRemove is wrapped. It ends even a salvage, lest a part of the file be moved in.
+		return fmt.Errorf("%s, and the unfinished file could not be removed: %w", err.Error(), bare(errRemove))
 	}
 	if errors.Is(err, syscall.EFBIG) {
 		return refusal("it is larger than the file system allows")

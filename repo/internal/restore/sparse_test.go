@@ -3,6 +3,7 @@ package restore
 import (
 	"errors"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 )
@@ -21,6 +22,25 @@ func TestAFailedEarlySyncFailsTheFile(t *testing.T) {
 	_, err = f.Write(mostlyHole)
 	must(t, err)
 	if _, err := f.Commit(); !errors.Is(err, syscall.EIO) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAFailedWriteNamesTheFile(t *testing.T) {
+	path := tempDir(t) + "/file"
+	f, err := CreateFile(path, "", nil)
+	must(t, err)
+	defer f.Discard()
+	must(t, f.draft.Close())
+	if _, err := f.Write([]byte("text")); err == nil || !strings.HasPrefix(err.Error(), "write "+path+": ") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAFailedCleanUpDoesNotHideTheFailedWrite(t *testing.T) {
+	swap(t, &syncFile, func(f *os.File) error { return errors.Join(os.Remove(f.Name()), syscall.ENOSPC) })
+	_, err := Folder(t.Context(), tempDir(t)+"/out", jobOf(t, plain("f")...))
+	if err == nil || !strings.Contains(err.Error(), syscall.ENOSPC.Error()) {
 		t.Errorf("got %v", err)
 	}
 }
